@@ -15,6 +15,7 @@ from specimens import MEANS, grid, notched_beam
 from threadpoolctl import threadpool_limits
 
 import ot_czm as czm
+from ot_czm.models.pushover.solution import Solution
 
 Box = czm.Box
 WAYS = "auto", "differences"
@@ -95,7 +96,7 @@ def cost():
             solves = seconds(f.gradient, point) / solve
             print(f"  {output:18} {solves:5.1f} solves, {set(f.getDerivativeMethods().values())}")
         inputs = dict(zip(model.coefficients, point, strict=True), ft=3.0)
-        history = megabytes(model._walk, inputs, model._sample(inputs), fields=True)
+        history = megabytes(Solution.of, model._analysis, inputs, fields=True)
         gradient = megabytes(function(model).gradient, point)
         print(f"  memory {gradient:.1f} MB, against {history:.1f} MB: {gradient / history:.2f}")
 

@@ -72,7 +72,7 @@ def measure(family, size, solver):
     first = time.process_time()
     if solver == "condensed":  # The sparse path keeps nothing between samples.
         model.run(**{name: 1.01 * value for name, value in means.items()})
-    further, bulk = time.process_time() - first, model._reference.bulk
+    further, bulk = time.process_time() - first, model._analysis.reference.bulk
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"| {family} | {bulk.size:,} | {len(bulk.slots):,} | {solver} | {first - start:.3g} "

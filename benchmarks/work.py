@@ -16,8 +16,8 @@ import specimens
 from threadpoolctl import threadpool_limits
 
 import ot_czm as czm
-from ot_czm._solver import influence
-from ot_czm.models import solving
+from ot_czm._solver.systems import influence
+from ot_czm.models.pushover import solvers
 
 
 def best_seconds(call, repeats):
@@ -39,9 +39,9 @@ def machine():
 
 def counted(model, inputs):
     """Return the operations on blocks and on rows, and the bytes read, in one run."""
-    problem = model._reference
-    system = solving.least_system(problem, problem.sample(inputs))
-    with mock.patch.object(solving, "least_system", return_value=system):
+    problem = model._analysis.reference
+    system = solvers.least_system(problem, problem.sample(inputs))
+    with mock.patch.object(solvers, "least_system", return_value=system):
         model.run(**inputs)
     tally, size = system.tables[influence.TALLY].tolist(), len(system.matrix)
     # A Cholesky inverse takes size^3 operations. Building and scaling it pass over it four times.

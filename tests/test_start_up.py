@@ -13,9 +13,7 @@ plate = czm.cases.SteelPlate()
 outputs = list(plate.function()(list(plate.means.values())))
 print(json.dumps([outputs, list(sys.modules)]))
 """
-# The first of these is loaded only with numba's compiler.
 SLOW_TO_IMPORT = {
-    "numba.np.arraymath",
     "scipy.optimize",
     "scipy.stats",
     "matplotlib",

@@ -22,10 +22,10 @@ SECTIONS = {
 }
 # Users read these but never make them, so the package does not export them.
 RETURNED = [
-    "ot_czm.models.result.PushoverResult",
+    "ot_czm.models.pushover.PushoverResult",
     "ot_czm.models.fields.Fields",
-    "ot_czm.models.transient_result.TransientResult",
-    "ot_czm.models.modes.Modes",
+    "ot_czm.models.transient.TransientResult",
+    "ot_czm.models.transient.modes.Modes",
     "ot_czm.fatigue.results.LifeResult",
     "ot_czm.fatigue.results.GrowthResult",
     "ot_czm.fatigue.results.CohesiveFatigueResult",

@@ -3,6 +3,7 @@
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
+from ot_czm import _moved as _moved  # Which makes the old import paths work.
 from ot_czm.batch import Store
 from ot_czm.errors import InputError, SolveError
 from ot_czm.fatigue import (

@@ -1,15 +1,11 @@
 """How kernels are compiled, and cached between processes."""
 
-import contextlib
 import functools
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba.core import caching, ccallback, dispatcher
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,35 +32,22 @@ def point_kernel(function: F) -> F:
     return function
 
 
+def watched_files(patterns: str) -> list[Path]:
+    """Return the source files that some patterns name. A folder stands for all that is below it."""
+    package, found = Path(__file__).parent, []
+    for pattern in patterns.split():
+        matches = sorted(package.glob(pattern))
+        files = [f for at in matches for f in (sorted(at.rglob("*.py")) if at.is_dir() else [at])]
+        if not files:  # An edited kernel would go on running its old machine code.
+            raise FileNotFoundError(f"The pattern {pattern!r} matches no source in {package}.")
+        found += files
+    return found
+
+
 @functools.cache
 def _digest(patterns: str) -> str:
-    package = Path(__file__).parent
-    matches = [path for pattern in patterns.split() for path in sorted(package.glob(pattern))]
-    sources = [Path(__file__), package / "laws" / "base.py", *matches]
+    sources = watched_files(f"_compile.py laws/base.py {patterns}")
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
-
-
-class _QuickCache(caching.FunctionCache):
-    """Loads a kernel without readying numba's compiler, which takes a third of a second."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # The only part that our machine code links to.
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # That method is private: leave every surprise to numba's own way.
-            return super().load_overload(signature, context)
-
-
-@contextlib.contextmanager
-def _quick_caches() -> Iterator[None]:
-    """Have numba's decorators use `_QuickCache` for now. They take no option for it."""
-    modules: tuple[Any, ...] = ccallback, dispatcher
-    with global_compiler_lock, contextlib.ExitStack() as restore:
-        for module in modules:
-            if getattr(module, "FunctionCache", None) is caching.FunctionCache:
-                module.FunctionCache = _QuickCache
-                restore.callback(setattr, module, "FunctionCache", caching.FunctionCache)
-        yield
 
 
 def cached(
@@ -75,7 +58,6 @@ def cached(
     function.__qualname__ = f"{function.__name__}_{_digest(sources)}"
     options = OPTIONS | options
     try:
-        with _quick_caches():
-            return decorator(cache=True, **options)(function)
+        return decorator(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile in each process.
         return decorator(**options)(function)

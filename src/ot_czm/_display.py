@@ -5,6 +5,8 @@ import html
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ot_czm._fields import is_default
+
 WIDTH = 100  # A repr that is wider takes a line for each fact.
 LONGEST = 24  # A longer list, such as a random field's coefficients, is cut.
 # Notebooks read whatever stands between two dollar signs as mathematics, except in these classes.
@@ -18,13 +20,8 @@ def literal(text: str) -> str:
 
 def given_fields(description: Any) -> dict[str, Any]:
     """Return the fields of a dataclass that differ from their defaults."""
-    found = {}
-    for field in dataclasses.fields(description):
-        value = getattr(description, field.name)
-        plain = value is None or isinstance(value, str | int | float)
-        if field.repr and not (plain and value == field.default):
-            found[field.name] = value
-    return found
+    fields = [field for field in dataclasses.fields(description) if field.repr]
+    return {f.name: getattr(description, f.name) for f in fields if not is_default(description, f)}
 
 
 def brief(value: Any) -> str:

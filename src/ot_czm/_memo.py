@@ -1,4 +1,4 @@
-"""Keeping the last few results of costly work, in a dict that is pickled with its owner."""
+"""Keeping the last few results of costly work, in a dict that its owner holds."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import re
@@ -10,11 +11,13 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError
 
 Number = float | str
 """A value, or the name of the input that supplies it."""
 
+_INNER = ("ot_czm.", "functools")  # The modules that stand between a warning and its user.
 _FORMULA = re.compile(r"\s*-?\s*([\d.]+\s*\*\s*)?[^\W\d]\w*(\s*[*/]\s*[\d.]+)?")  # "-u", "2*E"
 
 
@@ -107,7 +110,7 @@ def declared(value: Any, admits: Range, what: str) -> Number:
 def _callers_level() -> int:
     """Return the stack level of the user's own line, for a warning."""
     level = 1
-    while sys._getframe(level).f_globals.get("__name__", "").startswith("ot_czm."):
+    while sys._getframe(level).f_globals.get("__name__", "").startswith(_INNER):
         level += 1
     return level
 
@@ -137,22 +140,25 @@ class Frozen:
         object.__setattr__(self, name, value)
 
 
-class Parametric:
+class Parametric(Saved):
     """Base of the frozen dataclasses whose `parameter` fields may be names."""
 
-    _declared: tuple[tuple[str, Number, Range, str], ...]
-
     def __post_init__(self) -> None:
+        vars(self).pop("_declared", None)  # A subclass may have read it, then set a field.
+        for field, value, *_ in self._declared:
+            object.__setattr__(self, field, value)
+
+    @functools.cached_property
+    def _declared(self) -> tuple[tuple[str, Number, Range, str], ...]:
+        """Each field that was given, with its checked value, its range and its description."""
         found = []
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             value, admits = getattr(self, field.name), field.metadata.get("admits")
             if admits is None or (value is None and field.default is None):
                 continue
             what = f"{type(self).__name__}'s {field.name}"
-            value = declared(value, admits, what)
-            object.__setattr__(self, field.name, value)
-            found.append((field.name, value, admits, what))
-        object.__setattr__(self, "_declared", tuple(found))
+            found.append((field.name, declared(value, admits, what), admits, what))
+        return tuple(found)
 
     def _names(self) -> Iterator[str]:
         """Yield the input names that the fields use."""

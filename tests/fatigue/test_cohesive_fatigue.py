@@ -171,7 +171,7 @@ def test_edge_cases_have_finite_answers(model, cycles, ended_by):
 
 def test_the_sparse_solver_gives_the_same_strength(monkeypatch):
     dense = cycled(4000, after=100).run(df=1.5)
-    monkeypatch.setattr("ot_czm.models.problem.MAX_DENSE", 0)
+    monkeypatch.setattr("ot_czm.models.pushover.problem.MAX_DENSE", 0)
     sparse = cycled(4000, after=100, runout=100).run(df=1.5)
     assert sparse.residual_strength == pytest.approx(dense.residual_strength, rel=1e-6)
 

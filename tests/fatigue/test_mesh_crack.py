@@ -9,6 +9,8 @@ from cracked_specimens import STRIP, beam, both_ways, compact, meshed, panel
 from specimens import grid
 
 import ot_czm as czm
+from ot_czm.batch.parcel import packed
+from ot_czm.batch.task import Task
 from ot_czm.fatigue import mesh_crack
 
 LENGTHS = np.linspace(0.25, 0.8, 23)
@@ -45,7 +47,7 @@ def test_pressure_in_the_crack_gives_the_K_of_remote_tension(tmp_path):
 
 
 def test_a_sample_of_moduli_and_thicknesses_needs_no_further_solve(named, monkeypatch):
-    model = pickle.loads(pickle.dumps(life(named)))
+    model = pickle.loads(packed(Task.checked(life(named), None, None, None))).model
     monkeypatch.setattr(mesh_crack, "released", None)
     assert model.inputs == ["E", "B"]
     rows = [[1.0, 0.5], [2e11, 0.5], [1.0, 1.0]]

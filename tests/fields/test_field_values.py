@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import ot_czm as czm
 from ot_czm import Box
-from ot_czm.models import replay
+from ot_czm.models.pushover import replay
 
 
 def softened(modulus, pull=0.03):

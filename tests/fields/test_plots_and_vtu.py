@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 
 import ot_czm as czm
 from ot_czm import Box
+from ot_czm._output import drawing, vtu
 from ot_czm.mesh.elements import ELEMENTS
-from ot_czm.models import drawing, vtu
 
 
 def axes(dim=2):

@@ -55,7 +55,7 @@ class Spring(Toy):
         return types.SimpleNamespace(force=np.minimum(E * np.linspace(0, P, 5), G))
 
     def _solved(self, inputs, find_peak):
-        return self.run(**inputs)
+        return types.SimpleNamespace(curve=vars(self.run(**inputs)).get)
 
     def _curve_axis(self, fixed):
         if "P" not in fixed:

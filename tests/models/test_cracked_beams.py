@@ -14,8 +14,10 @@ from pytest import approx
 from specimens import MEANS, grid
 
 import ot_czm as czm
+from ot_czm.batch.parcel import Parcel
+from ot_czm.batch.task import Task
 
-REFERENCE = Path(__file__).parents[2].parent / "shared" / "reference"
+REFERENCE = Path(__file__).with_name("reference")
 Box = czm.Box
 
 
@@ -26,8 +28,6 @@ def results():
 
 @pytest.mark.parametrize(("name", "file"), [("double_cantilever", "dcb"), ("notched_beam",) * 2])
 def test_curves_match_opensees(results, name, file):
-    if not REFERENCE.exists():
-        pytest.skip("the peers' curves are absent")
     lines = (REFERENCE / f"{file}_opensees.csv").read_text().splitlines()
     displacement, force = np.loadtxt([x for x in lines if x[0].isdigit()], delimiter=",").T
     assert results[name].displacement == approx(displacement)
@@ -81,7 +81,9 @@ def test_path_following_agrees_with_plain_steps_on_a_prestressed_beam():
     beam, means = specimens.notched_beam(40, 20), MEANS["notched_beam"]
     prestress = [czm.Pressure(Box(x=x), 1.0) for x in (0, 2000)]
     plain, followed = (
-        czm.Pushover(beam.structure, beam._control, preload=prestress, follow_path=way).run(**means)
+        czm.Pushover(
+            beam.structure, beam._analysis.control, preload=prestress, follow_path=way
+        ).run(**means)
         for way in (False, True)
     )
     assert len(followed.force) < 400
@@ -173,7 +175,7 @@ def test_rewinding_the_sweeps_for_the_second_pass_changes_nothing(monkeypatch):
     values = 222029.709, 127975.676, 156797.745, 40.9492536, 65.7419403, 0.135698647, 1.01602713
     inputs = dict(zip(means, values, strict=True))
     rewound = model.run(**inputs)
-    monkeypatch.setattr("ot_czm._solver.analysis.rewind", lambda *_: None)
+    monkeypatch.setattr("ot_czm._solver.static.analysis.rewind", lambda *_: None)
     assert_alike(rewound, model.run(**inputs))
 
 
@@ -191,11 +193,12 @@ def test_a_stiff_material_elsewhere_costs_a_soft_crack_no_accuracy():
     assert_alike(*(czm.Pushover(structure, push, 5, solver=s).run() for s in ("auto", "sparse")))
 
 
-def test_a_pickled_model_keeps_its_condensation(monkeypatch):
+def test_a_worker_gets_the_condensed_matrices(monkeypatch):
     model, means = specimens.notched_beam(20, 10), MEANS["notched_beam"]
     model._prepare(means)
-    twin, first = pickle.loads(pickle.dumps(model)), model.run(**means)
-    monkeypatch.setattr("ot_czm._solver.bulk.Bulk.condense", None)
+    parcel = Parcel(Task.checked(model, None, None, None))
+    twin, first = pickle.loads(pickle.dumps(parcel)).model, model.run(**means)
+    monkeypatch.setattr("ot_czm._solver.systems.bulk.Bulk.condense", None)
     assert (
         twin._fingerprint() == model._fingerprint() != specimens.notched_beam(20, 12)._fingerprint()
     )

@@ -10,7 +10,9 @@ from skfem.models.elasticity import lame_parameters, linear_elasticity
 from specimens import grid as boxes
 
 import ot_czm as czm
-from ot_czm._solver import elasticity, multifrontal
+from ot_czm._fem import assembly
+from ot_czm._fem.section import SECTIONS
+from ot_czm._solver.algebra import multifrontal
 from ot_czm.mesh.elements import ELEMENTS
 from ot_czm.mesh.reading import read_mesh
 from ot_czm.mesh.splitting import split
@@ -67,17 +69,31 @@ def test_stiffness_against_scikit_fem(kind, mesh_type, element):
     theirs = mesh_type(ours.points.T.copy(), ours.blocks[0].cells.T.copy())
     basis = skfem.Basis(theirs, skfem.ElementVector(element()), intorder=2)
     expected = linear_elasticity(*lame_parameters(7.0, 0.3)).assemble(basis)
-    tensor = czm.Elastic(7.0, 0.3)._tensor({"E": 7.0, "nu": 0.3}, "strain" if dim == 2 else None)
-    found = elasticity.stiffness(ours, [(np.arange(ours.n_cells), tensor[:dim, :dim])])
+    section = SECTIONS["strain" if dim == 2 else None]
+    elasticity = section.elasticity(czm.Elastic(7.0, 0.3)._solid({"E": 7.0, "nu": 0.3}))
+    found = assembly.stiffness(ours, section, [(np.arange(ours.n_cells), elasticity)])
     assert abs(found - expected).max() < 1e-12
+
+
+@pytest.mark.parametrize("kind", ["triangle", "quad8", "wedge", "hexahedron"])
+def test_the_element_stiffness_is_that_of_the_strain_operator(kind):
+    mesh = read_mesh(distorted(kind))
+    section, nodes = SECTIONS["stress" if mesh.dim == 2 else None], mesh.blocks[0].cells
+    root = np.random.default_rng(0).normal(size=(6, 6))
+    elasticity = section.elasticity(root @ root.T)
+    b, volume = section.strain_operator(mesh.points, kind, nodes)
+    expected = np.einsum("cqvi,vw,cqwj,cq->cij", b, elasticity, b, volume)
+    found = section.element_stiffness(mesh.points, kind, nodes, elasticity).transpose(0, 1, 3, 2, 4)
+    assert np.allclose(found.reshape(expected.shape), expected, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("kind", ["quad", "triangle6", "tetra", "hexahedron20"])
 def test_multifrontal_against_dense_algebra(kind):
     mesh = split(read_mesh(grid(kind, *((14, 9) if ELEMENTS[kind].dim == 2 else (5, 3, 2)))))
     dim, size = mesh.dim, mesh.points.size
-    tensor = czm.Elastic(1.0, 0.3)._tensor({"E": 1.0, "nu": 0.3}, "stress" if dim == 2 else None)
-    matrix = elasticity.stiffness(mesh, [(np.arange(mesh.n_cells), tensor[:dim, :dim])])
+    section = SECTIONS["stress" if dim == 2 else None]
+    elasticity = section.elasticity(czm.Elastic(1.0, 0.3)._solid({"E": 1.0, "nu": 0.3}))
+    matrix = assembly.stiffness(mesh, section, [(np.arange(mesh.n_cells), elasticity)])
     matrix, at = sp.csr_array(matrix + 0.01 * sp.identity(size)), mesh.points.repeat(dim, 0)
     rng = np.random.default_rng(0)
     kept, inner = np.split(rng.permutation(size), [17])

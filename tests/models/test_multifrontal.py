@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ot_czm._solver import multifrontal
+from ot_czm._solver.algebra import multifrontal
 
 
 def network(rng, size, dim, reach):

@@ -7,31 +7,28 @@ from mirrored import mirrored
 from specimens import MEANS, double_cantilever, notched_beam
 
 import ot_czm as czm
-from ot_czm._solver import analysis
 from ot_czm._solver.events import analysis as events
-from ot_czm.models import solving
+from ot_czm._solver.static import analysis
+from ot_czm.models.pushover import solvers
 
 
 @pytest.fixture
 def by_events(monkeypatch):
     """Whether each run that tried stepping by events got through."""
-    outcomes, walk = [], events.walk
+    outcomes, walk = [], events.solve
 
     def spy(*arguments):
         outcomes.append((found := walk(*arguments)) is not None)
         return found
 
-    monkeypatch.setattr(events, "walk", spy)
+    monkeypatch.setattr(events, "solve", spy)
     return outcomes
 
 
 def plainly(model, inputs, **options):
-    problem = model._reference
-    sample = problem.sample(inputs)
-    stations = sample.magnitude * model._factors
-    return analysis.walk(
-        *problem.dense(sample), stations, by_force=False, preloaded=False, **options
-    )
+    sample = model._analysis.sample(inputs)
+    loading = model._analysis.loading(inputs, sample)._replace(**options)
+    return analysis.solve(model._analysis.reference.solver(sample), loading)
 
 
 def assert_alike(ours, plain, tolerance=1e-6):
@@ -50,7 +47,7 @@ def test_events_match_newton(seed, by_events):
     model, inputs = mirrored(seed)
     result = model.run(**inputs)
     assert by_events == [True]
-    assert_alike(result._walk, plainly(model, inputs))
+    assert_alike(result._solution.states, plainly(model, inputs))
     spent = result.stored_energy + result.dissipated_energy + result.released_energy
     assert spent == pytest.approx(result.external_work, rel=1e-8)
 
@@ -58,16 +55,19 @@ def test_events_match_newton(seed, by_events):
 @pytest.mark.parametrize("seed", [0, 2, 3])
 def test_events_match_the_sparse_path(seed):
     model, inputs = mirrored(seed)
-    assert_alike(model.run(**inputs)._walk, mirrored(seed, solver="sparse")[0].run(**inputs)._walk)
+    assert_alike(
+        model.run(**inputs)._solution.states,
+        mirrored(seed, solver="sparse")[0].run(**inputs)._solution.states,
+    )
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_fields_by_events(seed, by_events):
     model, inputs = mirrored(seed)
-    ours = model.run(**inputs)._replay.walk.rows
+    ours = model.run(**inputs)._replay.states.rows
     plain = plainly(model, inputs, fields=True).rows
     assert by_events == [True, True]
-    points = len(model._reference.bulk.mesh.interface.weights)
+    points = len(model._analysis.reference.bulk.mesh.interface.weights)
     for part in np.split(np.arange(-7 * points, 0), [3 * points, 6 * points]):
         assert np.abs(ours - plain)[:, part].max() <= 1e-6 * np.abs(plain[:, part]).max()
 
@@ -75,8 +75,13 @@ def test_fields_by_events(seed, by_events):
 @pytest.mark.parametrize("seed", range(6))
 def test_smooth_laws_lose_their_slips_too(seed, by_events):
     model, inputs = mirrored(seed, kinds=(czm.Hordijk, czm.Exponential))
-    assert solving.least_system(model._reference, model._reference.sample(inputs)).dim == 1
-    assert_alike(model.run(**inputs)._walk, plainly(model, inputs))
+    assert (
+        solvers.least_system(
+            model._analysis.reference, model._analysis.reference.sample(inputs)
+        ).dim
+        == 1
+    )
+    assert_alike(model.run(**inputs)._solution.states, plainly(model, inputs))
     assert not by_events
 
 
@@ -84,8 +89,8 @@ def test_smooth_laws_lose_their_slips_too(seed, by_events):
 def test_a_slightly_uneven_pull_keeps_the_slips(second):
     structure = double_cantilever(40, 2).structure
     pulls = [czm.Displacement(czm.Box(x=0, y=y), y=u) for y, u in ((1.5, 3.0), (-1.5, -second))]
-    problem = czm.Pushover(structure, pulls)._reference
-    system = solving.least_system(problem, problem.sample(MEANS["double_cantilever"]))
+    problem = czm.Pushover(structure, pulls)._analysis.reference
+    system = solvers.least_system(problem, problem.sample(MEANS["double_cantilever"]))
     assert system.dim == (1 if second == 3.0 else 2)
 
 
@@ -112,7 +117,7 @@ def test_a_symmetric_bar_stays_symmetric(energy):
 def test_a_long_top_is_given_more_room(by_events):
     model = double_cantilever(400, 2)
     history = [0.3, *[0.29, 0.3] * 200]
-    cycled = czm.Pushover(model.structure, model._control, 401, history=history)
+    cycled = czm.Pushover(model.structure, model._analysis.control, 401, history=history)
     means = MEANS["double_cantilever"]
     assert cycled.run(**means).peak_force == pytest.approx(model.run(**means).force[30])
     assert by_events == [True, True]

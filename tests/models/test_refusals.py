@@ -106,7 +106,7 @@ def test_refusal(message):
 
 @pytest.mark.parametrize("limit", ["MAX_SOLID", "MAX_SPARSE_SOLID"])
 def test_a_solid_too_large_for_memory_is_refused(limit, monkeypatch):
-    monkeypatch.setattr(f"ot_czm.models.problem.{limit}", 10)
+    monkeypatch.setattr(f"ot_czm.models.pushover.problem.{limit}", 10)
     mesh = grid(np.linspace(0, LENGTH, 5), [0.0, 1.0], [0.0, 1.0])
     solid = bar(mesh=mesh, plane=None, thickness=None, supports={START: "xyz"})
     with pytest.raises(czm.InputError, match=r"unknowns.*3D"):
@@ -114,7 +114,7 @@ def test_a_solid_too_large_for_memory_is_refused(limit, monkeypatch):
 
 
 def test_a_failed_solve_raises_with_its_inputs(monkeypatch):
-    monkeypatch.setattr("ot_czm._solver.analysis.march", lambda *_: 1)
+    monkeypatch.setattr("ot_czm._solver.static.analysis.march", lambda *_: 1)
     monkeypatch.setattr("ot_czm._solver.events.analysis.trace", lambda *_: 1)
     with pytest.raises(czm.SolveError, match=r"No equilibrium.*ft=3\.0") as caught:
         run(ft=3.0, Gf=0.1)
@@ -129,9 +129,9 @@ def test_importing_loads_no_heavy_or_optional_library():
 
 
 def test_a_mesh_that_is_mostly_interface_goes_to_the_sparse_path(monkeypatch):
-    monkeypatch.setattr("ot_czm.models.problem.CROSSOVER", 2)
+    monkeypatch.setattr("ot_czm.models.pushover.problem.CROSSOVER", 2)
     for length, dense in ((5, False), (50, True)):
         mesh = grid(np.linspace(0, 100, 2 * length - 1), [0.0, 10.0])
-        problem = czm.Pushover(bar(mesh=mesh), pull())._reference
+        problem = czm.Pushover(bar(mesh=mesh), pull())._analysis.reference
         assert problem.is_dense(problem.sample({}), "auto") == dense
         assert problem.is_dense(problem.sample({}), "condensed")

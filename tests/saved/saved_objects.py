@@ -88,7 +88,8 @@ def models():
     ply = czm.Orthotropic(E1="E", E2=1e4, G12=5e3, nu12=0.3, angle=20.0, density=1e-6)
     table = czm.Tabulated([0.0, 0.01, 0.05], [3.0, 1.0, 0.0], stiffness=1e4, strength="ft")
     joint = czm.Joint(
-        kn=1e4, kt=8e3, ft="ft", c=4.0, phi=35.0, phi_d=15.0, GI=0.05, GII=0.5, gamma=0.3, u_dmax=0.5
+        kn=1e4, kt=8e3, ft="ft", c=4.0, phi=35.0, phi_d=15.0,
+        GI=0.05, GII=0.5, gamma=0.3, u_dmax=0.5,
     )  # fmt: skip
     shaking = czm.Motion(4e3 * np.sin(np.linspace(0, 6, 40)), dt=1e-4, units="m/s2")
     panel, cycles = czm.CentreCrack(width=152.4, thickness=2.54), czm.Cycles(23350, 4670)

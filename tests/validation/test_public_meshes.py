@@ -161,3 +161,56 @@ def test_the_abaqus_deck_gives_the_abaqus_curve():
     line = np.polyfit(opening[top - 1 : top + 1], force[top - 1 : top + 1], 1)
     assert opening[top] < result.peak_displacement < opening[top + 1]
     assert result.peak_force == pytest.approx(np.polyval(line, result.peak_displacement), rel=1e-3)
+
+
+def test_six_surfaces_in_one_plane_break_at_the_strength():
+    try:
+        import gmsh  # noqa: F401
+    except (ImportError, OSError):
+        pytest.skip("gmsh is absent.")
+    surfaces = ["interface", *(f"coh{k}" for k in range(1, 6))]
+    structure = czm.Structure(
+        PUBLIC / "akantu_3d_spherical_inclusion.geo",
+        materials={"bulk": czm.Elastic(1e3, 0.0)},
+        interfaces=dict.fromkeys(surfaces, czm.Bilinear(1e5, 2.0, 0.01)),
+        supports={Box(y=-0.3): "xyz"},
+    )
+    result = czm.Pushover(structure, czm.Displacement(Box(y=0.3), x=0, y=0.02, z=0), 5).run()
+    assert (result.peak_force, result.dissipated_energy) == pytest.approx((2.0 * 4, 0.01 * 4))
+
+
+def test_end_notched_flexure_has_beam_theorys_compliance():
+    bond = czm.Between(888, 999)
+    structure = czm.Structure(
+        PUBLIC / "cigen_mmb_quad4.msh",
+        plane="stress",
+        thickness=1.0,
+        materials={Box(): czm.Elastic(1e5, 0.0)},
+        interfaces={bond & Box(x=(70, 100)): czm.Precrack()},
+        supports={111: "xy", 222: "y"},
+    )
+    result = czm.Pushover(structure, czm.Displacement(333, y=-0.1), 1).run()
+    compliance = (2 * 50**3 + 3 * 30**3) / (8 * 1e5 * 1.5**3)
+    assert 0.1 / result.force[-1] == pytest.approx(compliance, rel=0.02)
+
+
+def test_a_buried_fault_opens_in_tension_and_carries_compression():
+    structure = czm.Structure(
+        PUBLIC / "pylith_buried_fault_3d_binary.msh",
+        materials={Box(): czm.Elastic(1.0, 0.0)},
+        interfaces={"fault": czm.Precrack(stiffness=10.0)},
+        supports={"boundary_xneg": "xyz"},
+    )
+    pull = czm.Displacement("boundary_xpos", x=1.0)
+    force = czm.Pushover(structure, pull, 3, history=[1, -1]).run().force
+    intact = 8e8 / 4e4
+    assert force[-1] == pytest.approx(-intact, rel=1e-4)
+    assert 0.8 * intact < force[1] < 0.98 * intact
+
+
+@pytest.mark.parametrize(
+    "name", ["compdam_COH2D4_shear_friction.inp", "moose_neper_2d.msh", "moose_three_blocks.e"]
+)
+def test_a_file_that_cannot_be_read_is_refused_by_name(name):
+    with pytest.raises(czm.InputError, match=name):
+        czm.inspect_mesh(PUBLIC / name)

@@ -10,10 +10,10 @@ import numba
 import numpy as np
 
 from ot_czm import _compile
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
-from ot_czm._solver.linalg import add, copy
-from ot_czm._solver.state import DISPLACEMENT, FORCE
-from ot_czm.laws.base import Array
+from ot_czm._solver.algebra.linalg import add, copy
+from ot_czm._solver.rows import DISPLACEMENT, FORCE
 
 BAND = 2e-3  # The depth of the band, as a share of the peak.
 
@@ -83,7 +83,7 @@ def _find_peak(rows: Array, state: Array) -> None:
     find_peak(rows, state)
 
 
-_compiled_find_peak = _compile.cached(numba.njit, _find_peak, "_solver/*.py")
+_compiled_find_peak = _compile.cached(numba.njit, _find_peak, "_solver/*.py _solver/algebra")
 
 
 def peak_state(rows: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ot_czm._parameters import suggestion
+from ot_czm._saved import Saved
 from ot_czm._threads import OneThread
 from ot_czm.batch.backlog import Backlog
 from ot_czm.batch.database import store_path
@@ -32,7 +33,7 @@ class _Running:
         self.recorder = Recorder(of.store, of.task) if of.store else None
 
 
-class Evaluator:
+class Evaluator(Saved):
     """A task with the options that say how its rows are run. `ModelFunction` describes them."""
 
     def __init__(
@@ -54,14 +55,14 @@ class Evaluator:
         self.store = None if store is None else store_path(store)
         self._running: _Running | None = _Running(self)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _saved(self) -> dict[str, Any]:
         # No executor can be pickled, and with one, `workers` is its size and not this machine's.
         workers = self.workers if self.executor is None else None
         return vars(self) | {"_running": None, "executor": None, "workers": workers}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = type(self).__new__(type(self))
-        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
+        vars(twin).update(copy.deepcopy(self._saved(), memo))
         twin.executor, twin.workers = self.executor, self.workers
         return twin
 

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ot_czm.batch import worker
+from ot_czm.batch.parcel import Parcel, packed
 from ot_czm.batch.task import Task
 
 
@@ -66,8 +67,9 @@ class LocalPool:
             libraries = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENTURNS")
             options = {"env": {f"{library}_NUM_THREADS": "1" for library in libraries}}
         self._count, self._owner = count, os.getpid()
+        arguments = task if forks() else Parcel(task), self._owner
         self._executor = loky.ProcessPoolExecutor(
-            count, initializer=worker.start_own, initargs=(task, self._owner), **options
+            count, initializer=worker.start_own, initargs=arguments, **options
         )
         self._finalizer = weakref.finalize(self, _kill, self._executor, self._owner, False)
         self.started = self._executor.submit(os.getpid)
@@ -94,10 +96,8 @@ class ExecutorPool:
     """
 
     def __init__(self, task: Task, executor: Any, count: int | None) -> None:
-        import cloudpickle
-
         self._executor = executor
-        self._token, self._payload = f"ot_czm-{uuid.uuid4().hex}", cloudpickle.dumps(task)
+        self._token, self._payload = f"ot_czm-{uuid.uuid4().hex}", packed(task)
         self._count = self._wanted = count or getattr(executor, "_max_workers", None) or cores()
 
     def size(self) -> int:

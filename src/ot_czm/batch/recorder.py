@@ -37,7 +37,7 @@ def flush_all(path: Path) -> None:
 def study_key(task: Task) -> str:
     """Return a digest of all that decides a task's rows. The order of columns does not."""
     model, fixed = task.model, sorted(task.fixed.items())
-    parts = [type(model).__name__, model._fingerprint(), sorted(task.inputs), sorted(task.outputs)]
+    parts = [type(model).__name__, model._key(), sorted(task.inputs), sorted(task.outputs)]
     return hashlib.sha256(json.dumps([*parts, fixed]).encode()).hexdigest()
 
 
@@ -77,7 +77,7 @@ class Recorder:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         connection.execute(
             "INSERT OR IGNORE INTO studies VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-            (key, type(model).__name__.lstrip("_"), model._fingerprint(), *names, now),
+            (key, type(model).__name__.lstrip("_"), model._key(), *names, now),
         )
         query = "SELECT id, inputs, outputs FROM studies WHERE key = ?"
         return connection.execute(query, (key,)).fetchall()[0]

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ot_czm._solver import condensed, elasticity
+from ot_czm._fem import assembly
+from ot_czm._solver.systems import condensed
 from ot_czm.errors import InputError
 from ot_czm.fatigue._columns import Array
 from ot_czm.fatigue._route import Route, crack_route
 from ot_czm.mesh.places import PlaceLike
-from ot_czm.models.materials import Elastic
-from ot_czm.models.problem import MAX_DENSE, Problem, Sample
+from ot_czm.models.pushover.problem import MAX_DENSE, Problem, Sample
 
 MARGIN = 3  # The elements at each end of the path whose K is too poor to use.
 PENALTY = 1e4  # In moduli per element size. More loses digits, and less blunts the tip.
@@ -36,15 +36,15 @@ def _modulus(problem: Problem, sample: Sample, route: Route) -> float:
     parts = zip(structure._materials.values(), structure._regions, sample.materials, strict=True)
     found = set()
     for material, cells, values in parts:
-        pieces = elasticity.pieces(mesh, cells)
+        pieces = assembly.batches(mesh, cells)
         if any(np.isin(mesh.origin[nodes], route.nodes[:, 0]).any() for _, nodes in pieces):
-            found.add((values["E"], values["nu"]) if isinstance(material, Elastic) else None)
+            found.add((values["E"], values["nu"]) if material._is_isotropic else None)
     if len(found) != 1 or (pair := found.pop()) is None:
         raise InputError(
             "K is defined only within one isotropic material, but the crack path touches others. "
             "Give the regions along it the same Elastic(E, nu)."
         )
-    return pair[0] / (1.0 - pair[1] ** 2 if structure._plane == "strain" else 1.0)
+    return structure._section.fracture_modulus(*pair)
 
 
 def released(problem: Problem, sample: Sample, start: PlaceLike) -> Release:

@@ -22,14 +22,13 @@ from ot_czm.fatigue.results import CohesiveFatigueResult
 from ot_czm.laws.nguyen import Nguyen
 from ot_czm.laws.precrack import Precrack
 from ot_czm.models.base import Model
-from ot_czm.models.loads import Displacement, Load, checked_loads
+from ot_czm.models.loads import Load, checked_loads
 from ot_czm.models.pushover import Pushover
 from ot_czm.models.structure import Structure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-REVISION = 1  # Raise it with any change that moves results: stores key on it.
 RESOLVED = 2.0  # With fewer points in its cohesive zone, a crack catches on the mesh.
 _AFTER = ("residual_strength", "length_after")
 
@@ -112,7 +111,7 @@ class CohesiveFatigue(Parametric, Model):
         super().__post_init__()
         if self.loading.count is not None:
             raise InputError("The cycles go on until the life ends. Leave out their count.")
-        if any(isinstance(load, Displacement) for load in checked_loads(self.load, "load")):
+        if any(load._is_displacement for load in checked_loads(self.load, "load")):
             raise InputError(
                 "CohesiveFatigue cycles forces. Give a Force or a Pressure as its load."
             )
@@ -165,15 +164,10 @@ class CohesiveFatigue(Parametric, Model):
         return [result[name] for name in outputs]
 
     def _solved(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> CohesiveFatigueResult:
-        problem = self._static._problem(inputs)
+        problem = self._static._analysis.problem(inputs)
         sample = problem.sample(inputs)
-        if problem.is_dense(sample, "auto"):
-            w, system = problem.dense(sample)
-        else:
-            sparse = problem.sparse(sample)
-            w, system = sparse.w, sparse.system()
         maximum, minimum = (sample.magnitude * load for load in self._extremes(inputs))
-        specimen = Specimen(w, system, maximum, minimum, self._paths(Nguyen))
+        specimen = Specimen(problem.solver(sample), maximum, minimum, self._paths(Nguyen))
         interface = problem.bulk.mesh.interface
         initial = float(interface.weights[np.isin(interface.path, self._paths(Precrack))].sum())
         try:
@@ -190,7 +184,7 @@ class CohesiveFatigue(Parametric, Model):
         unit: float,
     ) -> CohesiveFatigueResult:
         """Return at least `outputs`. `unit` is the solver's force for a load of 1."""
-        own, preloaded, found = self._values(inputs), bool(self._static._preload), {}
+        own, preloaded, found = self._values(inputs), bool(self._static._analysis.preload), {}
         after, final = own.get("after"), own.get("final", math.inf)
         if after is not None and after < 1.0:
             if "residual_strength" in outputs:
@@ -236,4 +230,5 @@ class CohesiveFatigue(Parametric, Model):
 
     def _fingerprint(self) -> str:
         own = {field: value for field, value, *_ in self._declared}
-        return digest((REVISION, self._static._fingerprint(), self.loading, own))
+        # The leading 1 belongs to the keys of released stores.
+        return digest((1, self._static._fingerprint(), self.loading, own))

@@ -9,6 +9,7 @@ import scipy  # its submodules load on first use, which keeps our import quick
 from numpy.typing import ArrayLike
 
 from ot_czm._display import Summarised
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError, SolveError
 from ot_czm.fatigue._columns import Array, series
 from ot_czm.fatigue.geometries import CrackedBody
@@ -84,7 +85,7 @@ def fit_paris(
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class BasquinFit(Summarised):
+class BasquinFit(Saved, Summarised):
     """A probabilistic S-N curve.
 
     Attributes

@@ -1,6 +1,5 @@
 """A cracked body whose K comes from a mesh."""
 
-import copy
 import dataclasses
 import functools
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +17,7 @@ from ot_czm.fatigue._route import crack_route
 from ot_czm.fatigue.geometries import CrackedBody
 from ot_czm.laws.precrack import Precrack
 from ot_czm.mesh.places import PlaceLike, as_place
-from ot_czm.models.loads import Force, Load, Pressure, checked_loads
+from ot_czm.models.loads import Load, checked_loads
 from ot_czm.models.pushover import Pushover
 from ot_czm.models.structure import Structure
 
@@ -114,8 +113,9 @@ class MeshCrack(CrackedBody):
         as_place(self.start)
         loads = checked_loads(self.load, "load")
         object.__setattr__(self, "load", loads)
-        kinds = {type(load) for load in loads}
-        if kinds not in ({Force}, {Pressure}) or any(any(load._names()) for load in loads):
+        suits = [load._acts_on_place and not load._is_displacement for load in loads]
+        named = any(any(load._names()) for load in loads)
+        if not all(suits) or len({load._is_total for load in loads}) != 1 or named:
             raise InputError(
                 "MeshCrack's load must be forces alone or pressures alone, in plain numbers. Give "
                 "a unit load, and put its size, or a name for it, in the loading."
@@ -128,21 +128,17 @@ class MeshCrack(CrackedBody):
     @functools.cached_property
     def _model(self) -> Pushover:
         """The same structure with its path held shut, and of unit thickness."""
-        shut = copy.copy(self.structure)
-        shut._interfaces = dict.fromkeys(shut._interfaces, Precrack(friction=1.0))
-        shut._thickness = 1.0
-        return Pushover(shut, self.load, steps=1)
+        shut = dict.fromkeys(self.structure._interfaces, Precrack(friction=1.0))
+        return Pushover(self.structure._changed(interfaces=shut, thickness=1.0), self.load, steps=1)
 
     @functools.cached_property
     def _decisive(self) -> list[str]:
         """The names on which K at unit thickness depends. A common modulus is not one."""
         materials, geometry = self.structure._materials.values(), self.structure._geometry
-        moduli = {getattr(material, "E", None) for material in materials}
+        moduli = dict.fromkeys(material._scale() for material in materials)
         names = [*(geometry._names() if geometry else ())]
-        for material in materials:
-            for field, value, *_ in material._declared:
-                idle = field == "density" or (field == "E" and len(moduli) == 1)
-                names += [value] if isinstance(value, str) and not idle else []
+        names += [name for name in moduli if isinstance(name, str) and len(moduli) > 1]
+        names += [name for material in materials for name in material._other_inputs()]
         return list(dict.fromkeys(names))
 
     @functools.cached_property
@@ -152,7 +148,7 @@ class MeshCrack(CrackedBody):
     def _table_for(self, decisive: Mapping[str, float]) -> Array:
         def compute() -> Array:
             inputs = dict.fromkeys(self._model.inputs, 1.0) | dict(decisive)
-            problem = self._model._problem(inputs)
+            problem = self._model._analysis.problem(inputs)
             return _table(released(problem, problem.sample(inputs), self.start))
 
         return remembered(self._tables, tuple(decisive.values()), compute, 64)
@@ -185,7 +181,7 @@ class MeshCrack(CrackedBody):
 
     @property
     def _by_force(self) -> bool:
-        return isinstance(self._model._control[0], Force)
+        return self._model._analysis.control[0]._is_total
 
     def _limits(self, values: Columns) -> tuple[Array, Array]:
         table, offset = values["table"], values["offset"]

@@ -52,6 +52,14 @@ class GrowthResult(LifeResult, CurveResult):
         """The names that `curve` and `plot` take."""
         return list(self._plotted)
 
+    def _saved(self) -> dict[str, Any]:
+        # A saved result keeps its curve, and needs no model to compute it.
+        return super()._saved() | {"_trace": functools.partial(tuple, self._traced)}
+
+    def _upgraded(self, description: dict[str, Any], version: int) -> dict[str, Any]:
+        traced = description.get("_traced")
+        return description | ({"_trace": functools.partial(tuple, traced)} if traced else {})
+
     @functools.cached_property
     def _traced(self) -> Sequence[Array]:
         return self._trace()

@@ -1,7 +1,6 @@
 """What the scalar and the field function have in common."""
 
 import _signal  # The signal module, less enum look-ups that cost more than the call itself.
-import copy
 import threading
 from collections.abc import Callable
 from typing import Any, Self
@@ -9,6 +8,7 @@ from typing import Any, Self
 import openturns as ot
 
 from ot_czm._display import Summarised
+from ot_czm._saved import Saved
 from ot_czm.batch.evaluator import Evaluator
 from ot_czm.batch.failures import described
 
@@ -25,7 +25,7 @@ def _hear_ctrl_c() -> None:
             _signal.signal(_signal.SIGINT, handler)
 
 
-class Bridge:
+class Bridge(Saved):
     """Shares one evaluator among OpenTURNS' copies, and keeps the class of its errors."""
 
     evaluator: Evaluator
@@ -63,16 +63,10 @@ class Hosted(Summarised):
     """The methods that our functions add to those of OpenTURNS."""
 
     _bridge: Any
-    __setstate__: Callable[[Any], None]
 
     @property
     def _evaluator(self) -> Evaluator:
         return self._bridge.evaluator
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = type(self).__new__(type(self))
-        twin.__setstate__(copy.deepcopy(self.__getstate__(), memo))
-        return twin
 
     def _facts(self) -> dict[str, Any]:
         # OpenTURNS' own view would put the names into a notebook's HTML as they are.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm._threads import OneThread
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 
 MAX_POINTS = 3_000  # The decomposition is dense: its time goes as the cube of this.
 ROUNDING = 1e-10  # A mode with less of the variance than this is noise.

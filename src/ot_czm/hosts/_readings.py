@@ -1,5 +1,6 @@
 """A pushover's force at the abscissae of a test: as a model, and one reading at a time."""
 
+import functools
 import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
@@ -8,16 +9,16 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm._memo import remembered
 from ot_czm._parameters import Number
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError, SolveError
 from ot_czm.hosts._bridge import Bridge
 from ot_czm.hosts.function import ModelFunction
-from ot_czm.laws.base import Array
-from ot_czm.models import gradients
 from ot_czm.models.base import Model
-from ot_czm.models.pushover import Pushover
-from ot_czm.models.result import PushoverResult
+from ot_czm.models.pushover import Pushover, gradients
+from ot_czm.models.pushover.solution import Solution
 
 # A jump that frees more than this share of the work so far leaves a real gap in the curve.
 GAP = 0.02
@@ -32,7 +33,7 @@ def _between(values: Array, after: Array, share: Array) -> Array:
     return before + share * (values[..., after] - before)
 
 
-class ForcesAt(Model):
+class ForcesAt(Saved, Model):
     """A pushover whose outputs are its force where a gauge first reaches each of some values."""
 
     def __init__(self, model: Pushover, along: str, offset: Number, at: Array) -> None:
@@ -53,20 +54,18 @@ class ForcesAt(Model):
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
         result = self.model._solved(self._own(inputs), find_peak=False)
         after, share, _ = self._located(result, inputs)
-        return _between(result.force, after, share).tolist()
+        return _between(result.curve("force"), after, share).tolist()
 
     def _own(self, inputs: Mapping[str, float]) -> dict[str, float]:
         return {name: value for name, value in inputs.items() if name != self.offset}
 
-    def _located(
-        self, result: PushoverResult, inputs: Mapping[str, float]
-    ) -> tuple[Array, Array, Array]:
+    def _located(self, result: Solution, inputs: Mapping[str, float]) -> tuple[Array, Array, Array]:
         """Return the step that passes each abscissa, its share of that step, and the slope there.
 
         The slope is zero for an abscissa before the loading starts, or past its end.
         """
         offset = inputs[self.offset] if isinstance(self.offset, str) else self.offset
-        gauge, force = result.curve(self.along), result.force
+        gauge, force = result.curve(self.along), result.curve("force")
         at = np.maximum(self.at - offset, 0.0)
         gauge = gauge - gauge[0]
         gauge = -gauge if -gauge.min() > gauge.max() else gauge
@@ -81,7 +80,7 @@ class ForcesAt(Model):
         within = (at > 0.0) & (at <= furthest[-1] * (1 + 1e-9))
         at = np.minimum(at, furthest[-1])
         after = np.maximum(np.searchsorted(furthest, at), 1)
-        if self.along != "displacement" or self.model._reference.by_force:
+        if self.along != "displacement" or self.model._analysis.reference.by_force:
             freed = np.diff(result.curve("released_energy"))[after - 1]
             if (skipped := freed > GAP * np.abs(result.curve("external_work")[after])).any():
                 raise SolveError(
@@ -104,10 +103,10 @@ class ForcesAt(Model):
         own, rows = self._own(inputs), {}
 
         def slopes(scalars: Sequence[str]) -> gradients.Slopes:
-            run = gradients.taped(self.model, own, scalars)
-            after, share, slope = self._located(run.result, inputs)
+            run = gradients.taped(self.model._analysis, own, scalars)
+            after, share, slope = self._located(run.solution, inputs)
             rows[self.offset] = -slope
-            gauge = run.result.curve(self.along)
+            gauge = run.solution.curve(self.along)
             sign = -1.0 if gauge[0] - gauge.min() > gauge.max() - gauge[0] else 1.0
             # The force between two steps, less the slope times the gauge's change there.
             steps = np.unique([after - 1, after, 0 * after])
@@ -120,14 +119,15 @@ class ForcesAt(Model):
             return gradients.Slopes(*parts)
 
         asked = [name for name in names if name != self.offset]
-        rows.update(zip(asked, self.model._chained(own, asked, slopes), strict=True))
+        found = gradients.chained(self.model._analysis, own, asked, slopes)
+        rows.update(zip(asked, found, strict=True))
         return np.array([rows[name] for name in names])
 
     def _sizes(self) -> dict[str, float]:
         return self.model._sizes()
 
     def _fingerprint(self) -> str:
-        text = repr((self.model._fingerprint(), self.along, self.offset))
+        text = repr((self.model._key(), self.along, self.offset))
         return hashlib.sha256(text.encode() + self.at.tobytes()).hexdigest()
 
     def _prepare(self, inputs: Mapping[str, float]) -> None:
@@ -146,11 +146,17 @@ class Readings(Bridge, ot.OpenTURNSPythonFunction):
         assert isinstance(task.model, ForcesAt)
         self.model, self.warned = task.model, False
         self.rows = {x: row for row, x in enumerate(self.model.at.tolist())}
-        self.curves: dict[tuple[float, ...], Array] = {}
-        self.slopes: dict[tuple[float, ...], Array] = {}
         super().__init__(1 + len(task.inputs), 1)
         self.setInputDescription([self.model.along, *task.inputs])
         self.setOutputDescription(["force"])
+
+    @functools.cached_property
+    def curves(self) -> dict[tuple[float, ...], Array]:
+        return {}
+
+    @functools.cached_property
+    def slopes(self) -> dict[tuple[float, ...], Array]:
+        return {}
 
     def _elsewhere(self, at: Array) -> ModelFunction:
         """Return the function for abscissae that were not measured."""

@@ -7,6 +7,7 @@ import numpy as np
 import openturns as ot
 
 from ot_czm._parameters import ANY, Number, declared, suggestion
+from ot_czm._saved import SavedFunction
 from ot_czm.errors import InputError
 from ot_czm.hosts._bridge import Hosted
 from ot_czm.hosts._least_squares import least_squares
@@ -16,7 +17,7 @@ from ot_czm.hosts.measured import MeasuredCurve
 from ot_czm.models.pushover import Pushover
 
 
-class CalibrationFunction(Hosted, ot.Function):
+class CalibrationFunction(Hosted, SavedFunction, ot.Function):
     """The force at a displacement or an opening, as an ``ot.Function`` with parameters.
 
     It is the model that OpenTURNS' calibrations take, with ``curve.observations``. One run gives
@@ -76,20 +77,22 @@ class CalibrationFunction(Hosted, ot.Function):
         at = ForcesAt(model, along, offset, curve.abscissa)
         forces = ModelFunction(at, list(parameters), fixed=fixed, scales=scales, **options)
         guess = at._checked({**parameters, **(fixed or {})})
-        self.__setstate__((forces, curve, [guess[name] for name in parameters]))
+        self._build((forces, curve, [guess[name] for name in parameters]))
 
-    def __getstate__(self) -> tuple[ModelFunction, MeasuredCurve, list[float]]:
+    def _parts(self) -> tuple[ModelFunction, MeasuredCurve, list[float]]:
         return self._bridge.forces, self._curve, list(self.getParameter())
 
-    def __setstate__(self, state: tuple[ModelFunction, MeasuredCurve, list[float]]) -> None:
-        forces, self._curve, values = state
+    def _build(self, parts: tuple[ModelFunction, MeasuredCurve, list[float]]) -> None:
+        forces, self._curve, values = parts
         self._bridge = Readings(forces)
         whole = ot.Function(self._bridge)
         evaluation = ot.ParametricEvaluation(whole, range(1, 1 + len(values)), values)
         ot.Function.__init__(self, evaluation)
         step = [1e-4 * float(np.ptp(self._bridge.model.at))]
-        self.setGradient(ot.CenteredFiniteDifferenceGradient(step, evaluation))
-        self.setHessian(ot.CenteredFiniteDifferenceHessian([100 * step[0]], evaluation))
+        ot.Function.setGradient(self, ot.CenteredFiniteDifferenceGradient(step, evaluation))
+        ot.Function.setHessian(
+            self, ot.CenteredFiniteDifferenceHessian([100 * step[0]], evaluation)
+        )
 
     def __call__(self, *arguments: Any) -> Any:
         """Return the force at an abscissa, or at each of a sample, for the present parameters."""
@@ -124,9 +127,9 @@ def _check(model: Pushover, curve: MeasuredCurve, along: str) -> None:
             f"The curve is a {type(curve).__name__}. Give MeasuredCurve(abscissa, force), or "
             "MeasuredCurve.from_file(path)."
         )
-    if not model._ramps:
+    if not model._analysis.ramps:
         raise InputError("A calibration follows a rising load. Leave out the Pushover's history.")
-    gauges = [name for name, p in model._probes.items() if p._kind in ("opening", "displacement")]
+    gauges = [name for name, p in model._analysis.probes.items() if p._is_length]
     if along not in (known := ["displacement", *gauges]):
         raise InputError(
             f"along is {along!r}.{suggestion(along, known)} Choose from {known}, or give the "

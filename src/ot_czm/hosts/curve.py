@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._saved import Saved, SavedWrapper
 from ot_czm.batch.evaluator import Evaluator
 from ot_czm.batch.task import Task
 from ot_czm.errors import InputError
@@ -13,7 +14,7 @@ from ot_czm.hosts._bridge import Bridge, Hosted
 from ot_czm.models.base import Model
 
 
-class _Forces(Model):
+class _Forces(Saved, Model):
     """A model whose outputs are another's force at each step, so that batches serve it too."""
 
     def __init__(self, model: Any, label: str, axis: np.ndarray) -> None:
@@ -32,10 +33,10 @@ class _Forces(Model):
         return dict(zip(self.outputs, self._evaluate(inputs, ()), strict=True))
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
-        return self.model._solved(inputs, find_peak=False).force.tolist()
+        return self.model._solved(inputs, find_peak=False).curve("force").tolist()
 
     def _fingerprint(self) -> str:
-        return self.model._fingerprint()
+        return self.model._key()
 
     def _prepare(self, inputs: Mapping[str, float]) -> None:
         self.model._prepare(inputs)
@@ -59,7 +60,7 @@ class _CurveEvaluation(Bridge, ot.OpenTURNSPythonPointToFieldFunction):
         return self.inward(self.evaluator, [point]).reshape(-1, 1)
 
 
-class CurveFunction(Hosted, ot.PointToFieldFunction):
+class CurveFunction(Hosted, SavedWrapper, ot.PointToFieldFunction):
     """The force at each step of a pushover, as an ``ot.PointToFieldFunction``.
 
     A point gives the forces as an ``ot.Sample``, and a sample gives an ``ot.ProcessSample``.
@@ -101,12 +102,12 @@ class CurveFunction(Hosted, ot.PointToFieldFunction):
         label, axis = model._curve_axis(task.fixed)
         forces = _Forces(model, label, np.asarray(axis, dtype=float))
         task = Task(forces, task.inputs, forces.outputs, task.fixed)
-        self.__setstate__(Evaluator(task, **options))
+        self._build(Evaluator(task, **options))
 
-    def __getstate__(self) -> Evaluator:
+    def _parts(self) -> Evaluator:
         return self._bridge.evaluator
 
-    def __setstate__(self, evaluator: Evaluator) -> None:
+    def _build(self, evaluator: Evaluator) -> None:
         self._bridge = _CurveEvaluation(evaluator)
         ot.PointToFieldFunction.__init__(self, self._bridge)
 

@@ -1,10 +1,12 @@
 """A function's gradient and Hessian: exact where the model allows, and by differences elsewhere."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from ot_czm._parameters import suggestion
+from ot_czm._saved import Saved
 from ot_czm._threads import OneThread
 from ot_czm.batch.task import Failure
 from ot_czm.errors import InputError, SolveError
@@ -14,7 +16,7 @@ from ot_czm.hosts.zigzag import Zigzag
 CHOICES = ("auto", "differences")
 
 
-class Derivatives:
+class Derivatives(Saved):
     """Chooses the method for each input, and remembers which the last gradient used."""
 
     def __init__(self, differences: Differences, choice: str) -> None:
@@ -26,7 +28,11 @@ class Derivatives:
         task = self.evaluator.task
         offered = task.model._differentiable(task.outputs) if choice == "auto" else set()
         self.offered = self.was_exact = np.array([name in offered for name in task.inputs])
-        self.zigzag, self.was_smoothed = Zigzag(differences), False
+        self.was_smoothed = False
+
+    @functools.cached_property
+    def zigzag(self) -> Zigzag:
+        return Zigzag(self.differences)
 
     def methods(self) -> dict[str, str]:
         pairs = zip(self.evaluator.task.inputs, self.was_exact, strict=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._saved import SavedFunction
 from ot_czm.batch.evaluator import Evaluator
 from ot_czm.batch.task import Task
 from ot_czm.errors import InputError
@@ -47,7 +48,7 @@ class _Evaluation(Bridge, ot.OpenTURNSPythonFunction):
         return self.inward(self.derivatives.hessian, point).tolist()
 
 
-class ModelFunction(Hosted, ot.Function):
+class ModelFunction(Hosted, SavedFunction, ot.Function):
     """A model as an ``ot.Function``, with inputs and outputs picked by name.
 
     Parameters
@@ -102,12 +103,12 @@ class ModelFunction(Hosted, ot.Function):
         **options: Any,
     ) -> None:
         evaluator = Evaluator(Task.checked(model, inputs, outputs, fixed), **options)
-        self.__setstate__(Derivatives(Differences(evaluator, step, scales), derivatives))
+        self._build(Derivatives(Differences(evaluator, step, scales), derivatives))
 
-    def __getstate__(self) -> Derivatives:
+    def _parts(self) -> Derivatives:
         return self._bridge.derivatives
 
-    def __setstate__(self, derivatives: Derivatives) -> None:
+    def _build(self, derivatives: Derivatives) -> None:
         self._bridge, self._direct_calls = _Evaluation(derivatives), 0
         ot.Function.__init__(self, self._bridge)
 

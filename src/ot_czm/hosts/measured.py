@@ -10,10 +10,11 @@ import numpy as np
 import openturns as ot
 from numpy.typing import ArrayLike
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import finite
+from ot_czm._saved import Saved
 from ot_czm._tables import read_table
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 
 LEAST_ROWS = 3
 STRAIGHT = (0.2, 0.5)  # The shares of the peak between which a curve is past its toe, and elastic.
@@ -22,7 +23,7 @@ _FORCE = re.compile(r"force|load|kraft|fuerza|forza|charge|carga|[\[(]\s*(k?N|lb
 _MAD = 1.4826  # A normal variable's deviation over its median absolute value.
 
 
-class MeasuredCurve:
+class MeasuredCurve(Saved):
     """The force against a displacement or a crack opening, as a test recorded it.
 
     Both are made positive along the load: a column that is recorded as negative is turned over.

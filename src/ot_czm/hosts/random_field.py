@@ -1,34 +1,29 @@
 """A pushover whose interface properties vary at random along its cracks."""
 
-import hashlib
-import math
+import dataclasses
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
+from ot_czm._fem.recovery import MaterialMesh
+from ot_czm._output import drawing
 from ot_czm._parameters import (
     NON_NEGATIVE,
     Number,
     Range,
     checked,
     declared,
-    resolved,
     suggestion,
 )
-from ot_czm._solver import state
-from ot_czm._solver.analysis import Walk
 from ot_czm.errors import InputError
 from ot_czm.hosts._expansion import correlations, mixing, scaled_modes
-from ot_czm.laws.base import Array
 from ot_czm.mesh.topology import Block
-from ot_czm.models import drawing
-from ot_czm.models.gradients import Slopes
-from ot_czm.models.problem import Sample
 from ot_czm.models.pushover import Pushover
-from ot_czm.models.recovery import MaterialMesh
+from ot_czm.models.pushover.law_fields import LawFields
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,52 +70,51 @@ class RandomFieldModel(Pushover):
         modes: int | None = None,
         threshold: float = 0.01,
     ) -> None:
-        self._variations = _checked_fields(model, fields)
-        vars(self).update(vars(model))
-        self._mixing = mixing(correlation, len(fields))
-        interface = self._structure._mesh.interface
-        laws = list(self._structure._interfaces.values())
-        self._paths = [path for path, law in enumerate(laws) if set(law._names()) & set(fields)]
-        self._points = np.flatnonzero(np.isin(interface.path, self._paths))
-        matrix = correlations(covariance, self.points)
-        every, shares = scaled_modes(matrix, interface.weights[self._points])
-        lost = np.maximum(1.0 - shares.cumsum(), 0.0)
+        variations = _checked_fields(model, fields)
+        factor, interface = mixing(correlation, len(fields)), model.structure._mesh.interface
+        laws = model.structure._interfaces.values()
+        paths = [path for path, law in enumerate(laws) if set(law._names()) & set(fields)]
+        points = np.flatnonzero(np.isin(interface.path, paths))
+        matrix = correlations(covariance, interface.positions[points])
+        every, variances = scaled_modes(matrix, interface.weights[points])
+        lost = np.maximum(1.0 - variances.cumsum(), 0.0)
         count = _mode_count(lost, modes, threshold)
-        self._modes, self._lost = every[:, :count].copy(), float(lost[count - 1])
-        self._kept = (self._modes**2).sum(1)
 
-        free = self._mixing.diagonal() > 0.0
-        self._mixing = self._mixing[:, free]
+        free = factor.diagonal() > 0.0
         leading = [name for name, own in zip(fields, free, strict=True) if own]
-        self._coefficients = [f"{name}_{k}" for name in leading for k in range(1, count + 1)]
-        scatter = [name for name in self._variations.values() if isinstance(name, str)]
-        scalars = list(dict.fromkeys([*model.inputs, *scatter]))
-        if taken := [name for name in self._coefficients if name in scalars]:
+        names = [f"{name}_{k}" for name in leading for k in range(1, count + 1)]
+        if taken := [name for name in names if name in (*model.inputs, *variations.values())]:
             raise InputError(f"The input {taken[0]!r} has a coefficient's name. Rename it.")
-        self._inputs = scalars + self._coefficients
-        self._known = frozenset(self._inputs)
+        kept, lost_variance = every[:, :count].copy(), float(lost[count - 1])
+        law_fields = LawFields(variations, factor[:, free], kept, points, names, lost_variance)
+        self._analysis = dataclasses.replace(model._analysis, law_fields=law_fields)
+
+    @property
+    def _fields(self) -> LawFields:
+        assert self._analysis.law_fields is not None
+        return self._analysis.law_fields
 
     @property
     def coefficients(self) -> list[str]:
         """The names of the inputs that decide the fields' shapes."""
-        return list(self._coefficients)
+        return list(self._fields.coefficients)
 
     @property
     def distribution(self) -> ot.Distribution:
         """The distribution of the `coefficients`: independent standard normals."""
-        normal = ot.Normal(len(self._coefficients))
-        normal.setDescription(self._coefficients)
+        normal = ot.Normal(len(self._fields.coefficients))
+        normal.setDescription(self._fields.coefficients)
         return normal
 
     @property
     def lost_variance(self) -> float:
         """The share of the logarithm's variance in the modes left out, as a mean over the crack."""
-        return self._lost
+        return self._fields.lost_variance
 
     @property
     def points(self) -> Array:
         """The coordinates of the interface points at which the fields have values."""
-        return self._structure._mesh.interface.positions[self._points]
+        return self.structure._mesh.interface.positions[self._fields.points]
 
     def realisation(self, inputs: Mapping[str, float]) -> dict[str, Array]:
         """Return each field's value at the `points`, for the inputs of a run. Nothing is solved."""
@@ -128,7 +122,7 @@ class RandomFieldModel(Pushover):
             raise InputError(
                 f"Give the inputs as a dict, such as dict(zip(names, point)), not {inputs!r:.80}."
             )
-        return self._realised(self._checked(inputs))
+        return self._fields.realised(self._checked(inputs))
 
     def plot_realisation(
         self, name: str, inputs: Mapping[str, float], *, ax: "Axes | None" = None, **style: Any
@@ -137,14 +131,14 @@ class RandomFieldModel(Pushover):
 
         `style` takes ``cmap``, ``vmin`` and ``vmax``, and ``label`` for the colour bar.
         """
-        known = list(self._variations)
+        known = list(self._fields.variations)
         if name not in known:
             raise InputError(f"There is no field {name!r}.{suggestion(name, known)} Use {known}.")
         values = self.realisation(inputs)[name]
-        split, laws = self._structure._mesh_for(inputs), self._structure._interfaces.values()
+        split, laws = self.structure._mesh_for(inputs), self.structure._interfaces.values()
         paths = [path for path, law in enumerate(laws) if name in law._names()]
         everywhere = np.zeros(len(split.interface.path))
-        everywhere[self._points] = values
+        everywhere[self._fields.points] = values
         shown = everywhere[np.isin(split.interface.path, paths)]
         colours = drawing.Colours.of(name, shown, style)
         blocks, nodal = [], np.zeros(len(split.points))
@@ -155,9 +149,9 @@ class RandomFieldModel(Pushover):
             means = (at * live).sum(1) / np.maximum(live.sum(1), 1)  # For a buried tip.
             nodal[faces.cells[own]] = np.where(live, at, means[:, None])
             blocks += [Block(faces.kind, faces.cells[own])] if own.any() else []
-        mesh = MaterialMesh(split, self._structure._regions)
+        mesh = MaterialMesh(split, self.structure._regions)
         axes = drawing.axes_for(ax, mesh.points)
-        drawing.body(axes, mesh, mesh.points, ["0.9"] * len(self._structure._regions))
+        drawing.body(axes, mesh, mesh.points, ["0.9"] * len(self.structure._regions))
         drawing.paint(axes, blocks, split.points, nodal, colours)
         drawing.outline(axes, mesh, mesh.points)
         colours.add_bar(axes, mesh.points)
@@ -165,92 +159,13 @@ class RandomFieldModel(Pushover):
 
     def _sizes(self) -> dict[str, float]:
         # The default step is then a tenth of a deviation, as for an input that scatters by 10%.
-        return dict.fromkeys(self._coefficients, 10.0)
-
-    def _check_names(self, given: Any) -> None:
-        # The usual check takes a time that goes as the square of the number of inputs.
-        if self._known != set(given):
-            super()._check_names(given)
-
-    def _realised(self, inputs: Mapping[str, float]) -> dict[str, Array]:
-        own = np.reshape([inputs[name] for name in self._coefficients], (self._mixing.shape[1], -1))
-        normals, found = self._mixing @ own @ self._modes.T, {}
-        for (name, given), normal in zip(self._variations.items(), normals, strict=True):
-            variation = resolved(given, inputs, NON_NEGATIVE, f"the variation of {name!r}")
-            variance = math.log1p(variation * variation)
-            # Only the variance that is kept comes off, so the mean is exact for any truncation.
-            with np.errstate(over="ignore"):
-                factor = np.exp(math.sqrt(variance) * normal - variance * self._kept / 2)
-            found[name] = inputs[name] * factor
-        return found
-
-    def _chained(
-        self,
-        inputs: Mapping[str, float],
-        names: Sequence[str],
-        slopes: Callable[[Sequence[str]], Slopes],
-    ) -> Array:
-        """A coefficient scales a field at each point, as its mean does at them all."""
-        coefficients = set(self._coefficients)
-        scalars = [name for name in names if name not in coefficients]
-        own = list(dict.fromkeys([*scalars, *self._variations]))
-        total, by_point = slopes(own)
-        by_normals = []
-        for name, given in self._variations.items():
-            variation = inputs[given] if isinstance(given, str) else given
-            by_log = inputs[name] * by_point[self._points, own.index(name)]
-            by_normals.append(math.sqrt(math.log1p(variation**2)) * self._modes.T @ by_log)
-        by_coefficient = np.tensordot(self._mixing, by_normals, (0, 0)).reshape(-1, total.shape[1])
-        rows = dict(zip([*own, *self._coefficients], [*total, *by_coefficient], strict=True))
-        return np.array([rows[name] for name in names])
-
-    def _sample(self, inputs: Mapping[str, float]) -> Sample:
-        """Give each point of a varying path a law of its own."""
-        sample = super()._sample(inputs)
-        fields = {name: values.tolist() for name, values in self._realised(inputs).items()}
-        runs, here, point, stiffer = [], dict(inputs), 0, 1.0
-        pairs = zip(self._structure._interfaces.values(), sample.laws, strict=True)
-        for path, (law, mean) in enumerate(pairs):
-            if path not in self._paths:
-                runs.append(mean)
-                continue
-            for _ in range(mean.points):
-                for name, values in fields.items():
-                    here[name] = values[point]
-                try:
-                    # Where a law takes its penalty from the mesh, that is the first constant.
-                    constants = law._constants(here, mean.constants[0])
-                except InputError as error:
-                    where = ", ".join(f"{x:g}" for x in self.points[point])
-                    raise InputError(f"In the random field at ({where}): {error}") from None
-                runs.append(state.PathLaw(mean.address, 1, mean.memory, constants))
-                stiffer = max(stiffer, max(constants[:2]) / max(mean.constants[:2]))
-                point += 1
-        return sample._replace(laws=runs, penalty=stiffer * sample.penalty)
-
-    def _walk(self, inputs: Mapping[str, float], sample: Sample, **options: Any) -> Walk:
-        return self._by_path(super()._walk(inputs, sample, **options))
-
-    def _by_path(self, walk: Walk) -> Walk:
-        """Sum the crack sizes of the points back to those of their paths."""
-        paths = enumerate(self._reference.paths.points)
-        runs = [points if path in self._paths else 1 for path, points in paths]
-        first = 2 * len(self._reference.cases) + state.ENERGIES
-
-        def summed(rows: Array) -> Array:
-            before, sizes, after = np.split(rows, [first, first + sum(runs)], axis=-1)
-            by_path = np.add.reduceat(sizes, np.cumsum([0, *runs[:-1]]), axis=-1)
-            return np.concatenate([before, by_path, after], axis=-1)
-
-        return walk._replace(rows=summed(walk.rows), peak=summed(walk.peak))
-
-    def _fingerprint(self) -> str:
-        text = repr((super()._fingerprint(), self._variations, self._mixing.tolist()))
-        modes = self._modes.round(7) + 0.0  # The sum turns -0 into 0.
-        return hashlib.sha256(text.encode() + modes.tobytes()).hexdigest()
+        return dict.fromkeys(self._fields.coefficients, 10.0)
 
     def _parts(self) -> dict[str, Any]:
-        return super()._parts() | {"fields": self._variations, "lost_variance": self._lost}
+        return super()._parts() | {
+            "fields": self._fields.variations,
+            "lost_variance": self._fields.lost_variance,
+        }
 
 
 def _checked_fields(model: Pushover, fields: Mapping[str, Number]) -> dict[str, Number]:
@@ -265,7 +180,8 @@ def _checked_fields(model: Pushover, fields: Mapping[str, Number]) -> dict[str, 
         )
     structure = model.structure
     known = list(dict.fromkeys(n for law in structure._interfaces.values() for n in law._names()))
-    others: tuple[Any, ...] = (*structure._materials.values(), *model._control, *model._preload)
+    loads = *model._analysis.control, *model._analysis.preload
+    others: tuple[Any, ...] = (*structure._materials.values(), *loads)
     elsewhere = {structure._thickness, *(name for part in others for name in part._names())}
     for name in fields:
         if name not in known:

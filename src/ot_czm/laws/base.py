@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ot_czm import _compile
+from ot_czm._arrays import Array
 from ot_czm._parameters import Parametric, Range, finite, parameter
 from ot_czm.errors import InputError
-
-Array = np.ndarray
 
 # The first entries of a point's history. A law's own variables follow, from OWN on.
 DAMAGE, DISSIPATED, STORED, OWN = range(4)
@@ -176,7 +175,7 @@ def compiled(point: Callable[..., None]) -> Any:
     as_c: Any = functools.partial(numba.cfunc, numba.void(*[numba.intp] * 3, *[pointer] * 6))
     if is_built_in(point):
         apply.__name__ = point.__qualname__.replace(".", "_")
-        return _compile.cached(as_c, apply, "laws/*.py", _nrt=True)
+        return _compile.cached(as_c, apply, "laws", _nrt=True)
     try:
         return as_c(**(_compile.OPTIONS | {"_nrt": True}))(apply)
     except numba.core.errors.NumbaError as error:

@@ -8,8 +8,8 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
-from ot_czm.laws.base import Array
 from ot_czm.laws.softening import Softening, soften
 
 _TAIL = 1e-5

@@ -12,9 +12,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, Number, Range, finite, parameter, suggestion
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array, Law
+from ot_czm.laws.base import Law
 from ot_czm.laws.joint_curves import Curve, fitted, strength
 from ot_czm.laws.joint_return import MEMORY, respond
 

@@ -7,8 +7,8 @@ at zero may be rounded by a parabola that reaches `foot` to either side of `end`
 import math
 from typing import NamedTuple
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
-from ot_czm.laws.base import Array
 
 
 class Curve(NamedTuple):

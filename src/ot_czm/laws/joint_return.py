@@ -7,8 +7,9 @@ shear and is never outside. So a root is always bracketed, at the apex too.
 
 import math
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
-from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Array
+from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED
 from ot_czm.laws.joint_curves import strength
 
 # The constants. FADE is the fall of the dilatancy angle per unit of inelastic jump.

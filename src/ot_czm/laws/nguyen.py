@@ -14,10 +14,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
 from ot_czm._parameters import POSITIVE, Number, parameter
 from ot_czm.errors import InputError
-from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Array, Law
+from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Law
 
 KN, KS, ONSET, CRITICAL, FATIGUE = range(5)
 # K- and K+ as shares of the intact stiffness (0 until damage starts), and the last d.

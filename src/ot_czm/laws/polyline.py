@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
-from ot_czm.laws.base import Array
 from ot_czm.laws.softening import SHAPE, Softening, soften
 
 

@@ -8,9 +8,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
 from ot_czm._parameters import POSITIVE, Number, Range, parameter
-from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Array, Law
+from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Law
 
 SLIP, JUMP = OWN, OWN + 2  # The two components of the slip, and the three of the last jump.
 

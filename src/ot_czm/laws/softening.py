@@ -17,10 +17,11 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel, point_kernel
 from ot_czm._parameters import POSITIVE, Number, Range, parameter
 from ot_czm.errors import InputError
-from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Array, Law
+from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Law
 from ot_czm.laws.mixed_mode import RULES, toughness
 
 Curve = Callable[[float, Array], tuple[float, float, float]]

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, Number, parameter
 from ot_czm._tables import read_table
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 from ot_czm.laws.polyline import Polyline, polyline
 from ot_czm.laws.softening import FN, FS, GN, GS, KN, KS
 

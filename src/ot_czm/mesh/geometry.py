@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ot_czm._parameters import ANY, declared, finite
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError
 from ot_czm.mesh import limits
 from ot_czm.mesh.draft import Draft, Numbering
@@ -24,7 +25,7 @@ from ot_czm.mesh.topology import Block
 _WORST_DISTORTION = 10.0
 
 
-class Geometry:
+class Geometry(Saved):
     """A ``.geo`` script and values for its variables, each a number or the name of an input.
 
     The script is meshed once. For other values of the inputs the same mesh is moved to fit, so

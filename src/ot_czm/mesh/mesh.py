@@ -2,7 +2,9 @@
 
 import dataclasses
 import hashlib
+import pickle
 import unicodedata
+import zlib
 from functools import cached_property
 from typing import Any
 
@@ -97,5 +99,11 @@ class Mesh:
         return digest.hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
-        # The topology is larger than the mesh, and quick to rebuild.
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        # The topology is larger than the mesh, and quick to rebuild. The rest is compressed, since
+        # OpenTURNS saves a function, and so its mesh, some thirty times in one result.
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {"compressed": zlib.compress(pickle.dumps(fields), 1)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        data = state.get("compressed")
+        vars(self).update(pickle.loads(zlib.decompress(data)) if data else state)

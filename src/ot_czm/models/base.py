@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from ot_czm.errors import InputError
 
 class Model(Summarised, ABC):
     """A function from named inputs to a result with named outputs. Models can be pickled."""
+
+    _revision: ClassVar[int] = 1
+    """Raise it with any change that moves a model's results, so that stores serve no old rows."""
 
     @property
     @abstractmethod
@@ -32,6 +35,11 @@ class Model(Summarised, ABC):
     @abstractmethod
     def _fingerprint(self) -> str:
         """Return a digest of all that decides a result, inputs apart."""
+
+    def _key(self) -> str:
+        """Return what a store knows this model by."""
+        revision = f" revision {self._revision}" if self._revision > 1 else ""
+        return self._fingerprint() + revision
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
         """Return some outputs. A model may skip the work that only the others need."""
@@ -59,7 +67,7 @@ class Model(Summarised, ABC):
         raise NotImplementedError
 
     def _prepare(self, inputs: Mapping[str, float]) -> None:
-        """Do the set-up that samples share, so that a pickled copy need not repeat it."""
+        """Do the set-up that samples share, so that workers need not repeat it."""
 
     def _sizes(self) -> dict[str, float]:
         """Return a size, for differences, of each input whose value tells nothing of it."""
@@ -75,6 +83,8 @@ class Model(Summarised, ABC):
     def _check_names(self, given: Collection[str]) -> None:
         """Refuse names that are not exactly the model's inputs."""
         known = self.inputs
+        if len(given) == len(known) and set(given) == set(known):
+            return
         for name in given:
             if name not in known:
                 raise InputError(

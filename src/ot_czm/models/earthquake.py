@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import ANY, POSITIVE, Number, Parametric, checked, parameter
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 from ot_czm.motions.motion import RATIO, Motion
 
 

@@ -4,22 +4,23 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ot_czm._arrays import Array
+from ot_czm._fem import assembly
+from ot_czm._output.pictures import DrawnLoad
 from ot_czm._parameters import ANY, NON_NEGATIVE, Number, Parametric, parameter, resolved
-from ot_czm._solver import elasticity
-from ot_czm._solver.bulk import Column
+from ot_czm._solver.systems.bulk import Column
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 from ot_czm.mesh.places import PlaceLike, as_place
 from ot_czm.mesh.splitting import SplitMesh
 from ot_czm.models.structure import Structure
 
 
-def shares(mesh: SplitMesh, place: PlaceLike) -> Array:
-    """Return each node's share of a place: by length or area, or equal among lone points."""
+def nodal_fractions(mesh: SplitMesh, place: PlaceLike) -> Array:
+    """Return each node's fraction of a place: by length or area, or equal among lone points."""
     measure = mesh.facet_integrals(place)[0]
     if not measure.any():
         measure[mesh.nodes_at(place)] = 1.0
@@ -34,6 +35,11 @@ def along(nodal: Array, axis: int, dim: int) -> Array:
 class Load(Parametric, ABC):
     """Base of the loads."""
 
+    _is_displacement: ClassVar[bool] = False
+    _is_total: ClassVar[bool] = False
+    """Whether its size is a total over the thickness, and not one for each unit of area or mass."""
+    _acts_on_place: ClassVar[bool] = True
+
     @abstractmethod
     def _columns(self, structure: Structure, mesh: SplitMesh) -> list[tuple[Column, float]]:
         """Return the unit columns, each with the magnitude that it stands for."""
@@ -46,6 +52,25 @@ class Load(Parametric, ABC):
         """Return the load's size, from each column's factor times its magnitude."""
         return math.hypot(*resultants)
 
+    def _prescribed(self, mesh: SplitMesh) -> list[tuple[str, Array, bool]]:
+        """Return each axis that it prescribes, with a mask of those displacements, and if to 0."""
+        return []
+
+    @abstractmethod
+    def _arrows(self, mesh: SplitMesh, values: Mapping[str, float]) -> tuple[Array, Array, bool]:
+        """Return the `points`, `vectors` and `pushes` of its picture."""
+
+    def _drawn(self, mesh: SplitMesh, role: str) -> DrawnLoad:
+        """Return its picture. A name counts as a positive value."""
+        given = {field: value for field, value, *_ in self._declared}
+        size = max((abs(v) for v in given.values() if not isinstance(v, str)), default=0.0) or 1.0
+        values = {field: size if isinstance(v, str) else v for field, v in given.items()}
+        label = ", ".join([type(self).__name__, *(f"{k}={v}" for k, v in given.items())])
+        held = np.zeros(mesh.points.shape, bool)
+        for _, moved, is_zero in self._prescribed(mesh):
+            held |= moved & is_zero
+        return DrawnLoad(role, label, *self._arrows(mesh, values), held)
+
 
 class _Vector(Load):
     """A load given by its components."""
@@ -54,8 +79,14 @@ class _Vector(Load):
         super().__post_init__()
         if not self._declared:
             raise InputError(f"{type(self).__name__} has no component. Give x, y or z.")
-        if hasattr(self, "place"):
-            as_place(self.place)
+
+    def _points(self, mesh: SplitMesh) -> Array:
+        """Return where it is drawn."""
+        return mesh.points.mean(0, keepdims=True)
+
+    def _arrows(self, mesh: SplitMesh, values: Mapping[str, float]) -> tuple[Array, Array, bool]:
+        points, vector = self._points(mesh), [values.get(axis, 0.0) for axis in "xyz"[: mesh.dim]]
+        return points, np.tile(vector, (len(points), 1)), False
 
     def _axes(self, dim: int) -> list[int]:
         axes = ["xyz".index(field) for field, *_ in self._declared]
@@ -71,6 +102,13 @@ class _VectorAtPlace(_Vector):
     x: Number | None = parameter(ANY, None)
     y: Number | None = parameter(ANY, None)
     z: Number | None = parameter(ANY, None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_place(self.place)
+
+    def _points(self, mesh: SplitMesh) -> Array:
+        return mesh.points[mesh.nodes_at(self.place)]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,10 +129,18 @@ class Displacement(_VectorAtPlace):
     >>> punch = Displacement("punch", y=-1.0)
     """
 
-    def _columns(self, structure: Structure, mesh: SplitMesh) -> list[tuple[Column, float]]:
+    _is_displacement: ClassVar[bool] = True
+
+    def _prescribed(self, mesh: SplitMesh) -> list[tuple[str, Array, bool]]:
         moved = np.zeros(len(mesh.points))
         moved[mesh.nodes_at(self.place)] = 1.0
-        return [(Column(along(moved, axis, mesh.dim), False), 1.0) for axis in self._axes(mesh.dim)]
+        return [
+            (field, along(moved, axis, mesh.dim) != 0.0, value == 0.0)
+            for axis, (field, value, *_) in zip(self._axes(mesh.dim), self._declared, strict=True)
+        ]
+
+    def _columns(self, structure: Structure, mesh: SplitMesh) -> list[tuple[Column, float]]:
+        return [(Column(1.0 * moved, False), 1.0) for _, moved, _ in self._prescribed(mesh)]
 
     def _factors(self, structure: Structure, inputs: Mapping[str, float]) -> list[float]:
         return list(self._values(inputs).values())
@@ -115,9 +161,11 @@ class Force(_VectorAtPlace):
     >>> pull = Force("top", y="P")
     """
 
+    _is_total: ClassVar[bool] = True
+
     def _columns(self, structure: Structure, mesh: SplitMesh) -> list[tuple[Column, float]]:
-        share = shares(mesh, self.place)
-        return [(Column(along(share, axis, mesh.dim), True), 1.0) for axis in self._axes(mesh.dim)]
+        nodal = nodal_fractions(mesh, self.place)
+        return [(Column(along(nodal, axis, mesh.dim), True), 1.0) for axis in self._axes(mesh.dim)]
 
     def _factors(self, structure: Structure, inputs: Mapping[str, float]) -> list[float]:
         width = structure._width(inputs)
@@ -155,6 +203,12 @@ class Pressure(Load):
     def _factors(self, structure: Structure, inputs: Mapping[str, float]) -> list[float]:
         return [self._values(inputs)["p"]]
 
+    def _arrows(self, mesh: SplitMesh, values: Mapping[str, float]) -> tuple[Array, Array, bool]:
+        measure, outward = mesh.facet_integrals(self.place, outward=True)
+        # The corners of second-order faces carry nothing, or pull the other way.
+        loaded = measure > 1e-6 * measure.max()
+        return mesh.points[loaded], -values["p"] * outward[loaded], True
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SelfWeight(_Vector):
@@ -174,6 +228,8 @@ class SelfWeight(_Vector):
     y: Number | None = parameter(ANY, None)
     z: Number | None = parameter(ANY, None)
 
+    _acts_on_place: ClassVar[bool] = False
+
     def _columns(self, structure: Structure, mesh: SplitMesh) -> list[tuple[Column, float]]:
         for place, material in structure._materials.items():
             if material.density is None:
@@ -181,7 +237,9 @@ class SelfWeight(_Vector):
                     f"SelfWeight needs the density of the material at {place!r}. Give it, or "
                     "density=0 for a region with no weight."
                 )
-        volumes = [elasticity.volumes(mesh, cells) for cells in structure._regions]
+        volumes = [
+            assembly.volumes(mesh, structure._section, cells) for cells in structure._regions
+        ]
         return [
             (Column(along(volume, axis, mesh.dim), True), float(volume.sum()))
             for axis in self._axes(mesh.dim)

@@ -4,24 +4,28 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
+from ot_czm._arrays import Array
+from ot_czm._fem.section import VOIGT, isotropic
 from ot_czm._parameters import ANY, NON_NEGATIVE, POSITIVE, Number, Parametric, Range, parameter
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 
-_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+_PAIRS = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]  # A tensor's indices, in Voigt's order.
 
 
 class Material(Parametric, ABC):
     """Base of the bulk materials."""
 
     density: Number | None
+    _is_isotropic: ClassVar[bool] = False
+    """If so, its fields are `E` and `nu`, and its stiffness is proportional to the first."""
 
     @abstractmethod
     def _solid(self, values: Mapping[str, float]) -> Array:
-        """Return the 3D elasticity tensor."""
+        """Return the 6 x 6 elasticity in the mesh's axes."""
 
     @abstractmethod
     def _modulus(self, values: Mapping[str, float]) -> float:
@@ -30,20 +34,14 @@ class Material(Parametric, ABC):
     def _check(self, plane: str | None) -> None:
         """Refuse a description that does not suit this kind of analysis."""
 
-    def _tensor(self, values: Mapping[str, float], plane: str | None) -> Array:
-        """Return the tensor that gives all of the stress from the strain in the mesh's axes."""
-        tensor = self._solid(values)
-        if plane == "stress":
-            tensor = (
-                tensor - np.multiply.outer(tensor[:, :, 2, 2], tensor[2, 2]) / tensor[2, 2, 2, 2]
-            )
-        return tensor[:, :, :2, :2] if plane else tensor
+    def _scale(self) -> Number | None:
+        """Return the modulus that the whole stiffness is proportional to, if there is one."""
+        return None
 
-
-def isotropic(ratio: float, dim: int) -> Array:
-    """Return the elasticity tensor of unit shear modulus, with Lamé's lambda equal to `ratio`."""
-    pairs = np.multiply.outer(np.eye(dim), np.eye(dim))
-    return ratio * pairs + pairs.transpose(0, 2, 1, 3) + pairs.transpose(0, 3, 2, 1)
+    def _other_inputs(self) -> tuple[str, ...]:
+        """Return the inputs that change the stiffness, apart from its `_scale`."""
+        named = {field: value for field, value, *_ in self._declared if isinstance(value, str)}
+        return tuple(name for field, name in named.items() if field not in ("E", "density"))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,9 +67,14 @@ class Elastic(Material):
     _: dataclasses.KW_ONLY
     density: Number | None = parameter(NON_NEGATIVE, None)
 
+    _is_isotropic: ClassVar[bool] = True
+
+    def _scale(self) -> Number:
+        return self.E
+
     def _solid(self, values: Mapping[str, float]) -> Array:
         nu = values["nu"]
-        return values["E"] / (2 * (1 + nu)) * isotropic(2 * nu / (1 - 2 * nu), 3)
+        return values["E"] / (2 * (1 + nu)) * isotropic(2 * nu / (1 - 2 * nu))
 
     def _modulus(self, values: Mapping[str, float]) -> float:
         return values["E"]
@@ -154,7 +157,7 @@ class Orthotropic(Material):
                 "ratios: nu12, the contraction along 2 under a stress along 1, must at least stay "
                 "under sqrt(E1 / E2)."
             )
-        tensor = np.linalg.inv(compliance)[_VOIGT[:, :, None, None], _VOIGT]
+        tensor = np.linalg.inv(compliance)[VOIGT[:, :, None, None], VOIGT]
         first, second = np.array(self.axes or np.eye(3)[:2])
         third = np.cross(first, second)
         frame = np.array([first, np.cross(third, first), third])
@@ -162,7 +165,7 @@ class Orthotropic(Material):
         turn = [[c, s, 0], [-s, c, 0], [0, 0, 1]] @ (frame / np.linalg.norm(frame, axis=1)[:, None])
         for _ in range(4):
             tensor = np.tensordot(tensor, turn, (0, 0))
-        return tensor
+        return tensor[_PAIRS][:, *_PAIRS]
 
     def _modulus(self, values: Mapping[str, float]) -> float:
         return math.sqrt(values["E1"] * values["E2"])

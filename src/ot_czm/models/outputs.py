@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from ot_czm._arrays import Array
 from ot_czm._display import Summarised, literal
+from ot_czm._output import drawing
 from ot_czm._parameters import suggestion
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
-from ot_czm.models import drawing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ def _check(name: str, known: Collection[str], what: str) -> None:
         raise InputError(f"There is no {what} {name!r}.{suggestion(name, known)} Use {[*known]}.")
 
 
-class Result(Summarised):
+class Result(Saved, Summarised):
     """The outputs of one run. ``result[name]`` or ``result.name`` gives each."""
 
     def __init__(self, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> None:

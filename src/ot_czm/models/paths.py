@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ot_czm._solver.elasticity import pieces
+from ot_czm._fem.assembly import batches
 from ot_czm._solver.events.pieces import Curve, curve
 from ot_czm._solver.state import PathLaw
 from ot_czm.laws import opening
@@ -27,7 +27,7 @@ class Paths:
         ).tolist()
         inside = np.zeros((len(mesh.points), len(structure._regions)))
         for material, cells in enumerate(structure._regions):
-            for _, nodes in pieces(mesh, cells):
+            for _, nodes in batches(mesh, cells):
                 inside[nodes, material] = 1.0
         touches = abs(interface.jump) @ inside
         self.beside = [
@@ -46,8 +46,8 @@ class Paths:
         for path, law in enumerate(self.structure._interfaces.values()):
             layer = min(moduli[material] for material in self.beside[path]) / self.spacing[path]
             constants = law._constants(inputs, CONTACT * layer)
-            address = compiled(law.kernel).address
-            laws.append(PathLaw(address, self.points[path], law.memory, constants))
+            compiled(law.kernel)  # Now, so that a kernel that numba refuses is bad input.
+            laws.append(PathLaw(law.kernel, self.points[path], law.memory, constants, path))
             penalty = max(penalty, max(constants[:2]) / layer)
         return laws, penalty
 

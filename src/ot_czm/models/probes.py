@@ -1,21 +1,28 @@
 """Named measurements that become a model's outputs."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ot_czm._fem.assembly import local_jumps
+from ot_czm._fem.dofs import DofMap
 from ot_czm._parameters import ANY, Number, Parametric, parameter
-from ot_czm._solver.bulk import Column, local_jumps
+from ot_czm._solver.systems.bulk import Column
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 from ot_czm.mesh.places import Place, PlaceLike, as_place
-from ot_czm.mesh.splitting import SplitMesh
-from ot_czm.models.loads import along, shares
+from ot_czm.models.loads import along, nodal_fractions
 from ot_czm.models.structure import Structure, axis_numbers
 
-_KINDS = ("displacement", "opening", "reaction", "crack_size", "force")
+
+class Gauge(NamedTuple):
+    """A probe on one mesh, as a linear form: a column's response, crack sizes, or the force."""
+
+    column: Column | None = None  # An unloaded one.
+    paths: Sequence[int] = ()
+    reads_control: bool = False
+    per_thickness: bool = False  # Whether the value is proportional to the thickness.
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -97,34 +104,23 @@ class Probe(Parametric):
         )
         return f"Probe.{self._kind}({', '.join(given)}){when}"
 
-    def _column(self, mesh: SplitMesh, held: Array) -> Column | None:
-        """Return the unloaded column whose response is this probe, if it takes one."""
-        if self._place is None or self._kind == "crack_size":
-            return None
-        if self._kind == "opening":
-            outside = ~np.isin(mesh.origin, mesh.origin[mesh.nodes_at(self._place)])
-            weights = mesh.interface.weights * (abs(mesh.interface.jump) @ outside == 0)
-            if not weights.any():
-                raise InputError(
-                    f"{self!r} finds no crack faces there. Give a place on a crack path; across a "
-                    "meshed notch, use Probe.displacement with relative_to."
-                )
-            mean = weights / weights.sum() @ local_jumps(mesh)[:: mesh.dim]
-            return Column(-mean.reshape(held.shape), True)
-        axes = axis_numbers(self._axis, mesh.dim, f"The axis of {self!r}")
+    def _bind(self, structure: Structure, dofs: DofMap) -> Gauge:
+        return _KINDS[self._kind](self, structure, dofs)
+
+    @property
+    def _is_length(self) -> bool:
+        """Whether it is a displacement or an opening, against which a test may record its force."""
+        return self._kind in ("displacement", "opening")
+
+    @property
+    def _needs_control(self) -> bool:
+        return self._kind == "force" or self._when != "end"
+
+    def _axis_number(self, dim: int) -> int:
+        axes = axis_numbers(self._axis, dim, f"The axis of {self!r}")
         if len(axes) > 1:
             raise InputError(f"{self!r} names several axes. Use one probe for each.")
-        if self._kind == "displacement":
-            base = 0.0 if self._base is None else shares(mesh, self._base)
-            return Column(along(base - shares(mesh, self._place), axes[0], mesh.dim), True)
-        inside = np.zeros(len(held))
-        inside[mesh.nodes_at(self._place)] = 1.0
-        supported = along(inside, axes[0], mesh.dim) * held
-        if not supported.any():
-            raise InputError(
-                f"{self!r} finds nothing held along that axis. Give a supported place."
-            )
-        return Column(supported, False)
+        return axes[0]
 
     def _paths(self, structure: Structure) -> list[int]:
         """Return the crack paths that a size covers."""
@@ -136,13 +132,50 @@ class Probe(Parametric):
         return [paths.index(self._place)]
 
 
-def checked_probes(given: Any, structure: Structure) -> dict[str, Probe]:
+def _displacement(probe: Probe, structure: Structure, dofs: DofMap) -> Gauge:
+    mesh, axis = dofs.mesh, probe._axis_number(dofs.mesh.dim)
+    base = 0.0 if probe._base is None else nodal_fractions(mesh, probe._base)
+    nodal = base - nodal_fractions(mesh, as_place(probe._place))
+    return Gauge(Column(along(nodal, axis, mesh.dim), True))
+
+
+def _opening(probe: Probe, structure: Structure, dofs: DofMap) -> Gauge:
+    mesh = dofs.mesh
+    outside = ~np.isin(mesh.origin, mesh.origin[mesh.nodes_at(as_place(probe._place))])
+    weights = mesh.interface.weights * (abs(mesh.interface.jump) @ outside == 0)
+    if not weights.any():
+        raise InputError(
+            f"{probe!r} finds no crack faces there. Give a place on a crack path; across a "
+            "meshed notch, use Probe.displacement with relative_to."
+        )
+    mean = weights / weights.sum() @ local_jumps(mesh)[:: mesh.dim]
+    return Gauge(Column(-mean.reshape(mesh.points.shape), True))
+
+
+def _reaction(probe: Probe, structure: Structure, dofs: DofMap) -> Gauge:
+    mesh, axis = dofs.mesh, probe._axis_number(dofs.mesh.dim)
+    inside = np.zeros(len(mesh.points))
+    inside[mesh.nodes_at(as_place(probe._place))] = 1.0
+    supported = along(inside, axis, mesh.dim) * dofs.prescribed
+    if not supported.any():
+        raise InputError(f"{probe!r} finds nothing held along that axis. Give a supported place.")
+    return Gauge(Column(supported, False), per_thickness=True)
+
+
+_KINDS: dict[str, Callable[[Probe, Structure, DofMap], Gauge]] = {
+    "displacement": _displacement,
+    "opening": _opening,
+    "reaction": _reaction,
+    "crack_size": lambda probe, structure, _: Gauge(paths=probe._paths(structure)),
+    "force": lambda *_: Gauge(reads_control=True, per_thickness=True),
+}
+
+
+def checked_probes(given: Any) -> dict[str, Probe]:
     """Return a copy of a model's probes, or refuse them."""
     if not isinstance(given, Mapping):
         raise InputError(f"probes must be a dict such as {{'name': Probe...}}, not {given!r}.")
     for name, probe in given.items():
         if not (name and isinstance(name, str) and isinstance(probe, Probe)):
             raise InputError(f"probes holds {name!r}: {probe!r}. Give a name and a Probe.")
-        if probe._kind == "crack_size":
-            probe._paths(structure)
     return dict(given)

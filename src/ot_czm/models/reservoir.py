@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse as sp
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import ANY, NON_NEGATIVE, POSITIVE, Number, Parametric, parameter
 from ot_czm._solver.transient.stepping import Seepage
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array
 from ot_czm.mesh.elements import ELEMENTS
 from ot_czm.mesh.measures import facet_quadrature
 from ot_czm.mesh.places import PlaceLike, as_place

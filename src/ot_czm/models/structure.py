@@ -1,23 +1,28 @@
 """A mesh with its materials, crack paths and supports."""
 
+import functools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import meshio
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._digest import own_code
 from ot_czm._display import Summarised
+from ot_czm._fem.recovery import MaterialMesh
+from ot_czm._fem.section import SECTIONS, Section
+from ot_czm._output.pictures import DrawnLoad, draw_structure
 from ot_czm._parameters import POSITIVE, Frozen, Number, declared, resolved
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError
-from ot_czm.laws.base import Array, Law
+from ot_czm.laws.base import Law
 from ot_czm.mesh.geometry import Geometry
 from ot_czm.mesh.places import PlaceLike, as_place, cells_at
 from ot_czm.mesh.reading import read_mesh
 from ot_czm.mesh.splitting import SplitMesh, split
 from ot_czm.models.materials import Material
-from ot_czm.models.pictures import draw_structure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +49,7 @@ def _by_place(given: Any, name: str, kind: type, example: str) -> dict[PlaceLike
     return dict(given)
 
 
-class Structure(Frozen, Summarised):
+class Structure(Frozen, Saved, Summarised):
     """An elastic body with cohesive cracks along known paths.
 
     The mesh is ordinary and continuous. Its nodes are split along the paths.
@@ -100,17 +105,47 @@ class Structure(Frozen, Summarised):
         )
         self._supports: dict[PlaceLike, str] = _by_place(supports or {}, "supports", str, "'xy'")
         self._geometry = mesh if isinstance(mesh, Geometry) else None
-        whole = read_mesh(mesh)
-        self._plane, self._thickness = plane, self._checked_section(whole.dim, plane, thickness)
+        self._whole = read_mesh(mesh)
+        self._plane = plane
+        self._thickness = self._checked_section(self._whole.dim, plane, thickness)
         for material in self._materials.values():
             material._check(plane)
-        self._regions = [cells_at(whole, place) for place in self._materials]
-        self._mesh = split(whole, list(self._interfaces))
+        # Found now, so that a wrong place is refused at once.
+        _ = self._regions, self._mesh
         self._check_regions()
-        self._held = np.zeros(self._mesh.points.shape, bool)
+        _ = self._held
+
+    def _upgraded(self, description: dict[str, Any], version: int) -> dict[str, Any]:
+        return description | {"_whole": description["_mesh"].mesh}
+
+    def _changed(self, **arguments: Any) -> "Structure":
+        """Return a structure that differs from this one in some arguments."""
+        own: dict[str, Any] = {"mesh": self._geometry or self._whole, "plane": self._plane}
+        own |= {"thickness": self._thickness if self._plane else None, "supports": self._supports}
+        own |= {"materials": self._materials, "interfaces": self._interfaces}
+        return Structure(**own | arguments)
+
+    @property
+    def _section(self) -> Section:
+        return SECTIONS[self._plane]
+
+    @functools.cached_property
+    def _regions(self) -> list[Array]:
+        """The cells of each material."""
+        return [cells_at(self._whole, place) for place in self._materials]
+
+    @functools.cached_property
+    def _mesh(self) -> SplitMesh:
+        return split(self._whole, list(self._interfaces))
+
+    @functools.cached_property
+    def _held(self) -> Array:
+        """The displacements that the supports fix, by node and axis."""
+        held = np.zeros(self._mesh.points.shape, bool)
         for place, axes in self._supports.items():
-            held = axis_numbers(axes, whole.dim, f"The support at {place!r}")
-            self._held[self._mesh.nodes_at(place)[:, None], held] = True
+            numbers = axis_numbers(axes, self._whole.dim, f"The support at {place!r}")
+            held[self._mesh.nodes_at(place)[:, None], numbers] = True
+        return held
 
     @staticmethod
     def _checked_section(dim: int, plane: str | None, thickness: Number | None) -> Number:
@@ -154,7 +189,19 @@ class Structure(Frozen, Summarised):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the elements, crack paths and supports, and return the matplotlib axes."""
-        return draw_structure(self, ax)
+        return self._draw(ax)
+
+    def _draw(self, ax: Any, loads: Sequence[DrawnLoad] = ()) -> Any:
+        def labels(parts: Mapping[PlaceLike, Any]) -> list[str]:
+            return [f"{place!r}: {type(part).__name__}" for place, part in parts.items()]
+
+        mesh = MaterialMesh(self._mesh, self._regions)
+        materials, paths = labels(self._materials), labels(self._interfaces)
+        return draw_structure(ax, mesh, materials, paths, self._held, loads)
+
+    def _parts(self) -> list[Any]:
+        """Return the section, and every other part that decides how the structure behaves."""
+        return [self._section, *self._materials.values(), *self._interfaces.values()]
 
     def _names(self) -> Iterator[str]:
         if self._geometry is not None:
@@ -188,7 +235,7 @@ class Structure(Frozen, Summarised):
         geometry = self._geometry._digest() if self._geometry and moves else None
         parts = self._materials, self._interfaces, self._supports
         code = [own_code(law) for law in self._interfaces.values()]
-        return self._mesh.mesh.digest(), geometry, self._plane, self._thickness, *parts, code
+        return self._whole.digest(), geometry, self._plane, self._thickness, *parts, code
 
     def _facts(self) -> dict[str, Any]:
         mesh = self._mesh

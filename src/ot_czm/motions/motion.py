@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Range, checked, finite
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError
 from ot_czm.motions.oscillator import running_peak
 
@@ -29,7 +30,7 @@ def _numbers(values: ArrayLike, what: str) -> np.ndarray:
     return array
 
 
-class Motion:
+class Motion(Saved):
     """The ground's acceleration along one axis, sampled evenly from time zero.
 
     Parameters

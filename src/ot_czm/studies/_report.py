@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._saved import Saved
 from ot_czm.studies._inputs import Array, Key, as_sample, positions
 from ot_czm.studies.table import Table
 
 
-class Report:
+class Report(Saved):
     """Base of the results, which print and export the table that `getTable` gives."""
 
     def getTable(self) -> Table:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._saved import SavedFunction
 from ot_czm.errors import InputError
 from ot_czm.studies import _graphs
 from ot_czm.studies._inputs import (
@@ -26,7 +27,7 @@ _SINGULAR = 1e-9
 _FULL_LEVERAGE = 1 - 1e-9
 
 
-class ResponseSurface(RunsReport, ot.Function):
+class ResponseSurface(SavedFunction, RunsReport, ot.Function):
     """A quadratic fitted by least squares: an ``ot.Function`` with exact derivatives.
 
     Parameters
@@ -61,11 +62,11 @@ class ResponseSurface(RunsReport, ot.Function):
         self.setInputDescription(self._inputs)
         self.setOutputDescription(self._outputs)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _refitted, (self.getInputSample(), self.getOutputSample(), self._cross_terms)
+    def _parts(self) -> tuple[ot.Sample, ot.Sample, bool]:
+        return self.getInputSample(), self.getOutputSample(), self._cross_terms
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "ResponseSurface":
-        return _refitted(*self.__reduce__()[1])
+    def _build(self, parts: tuple[ot.Sample, ot.Sample, bool]) -> None:
+        ResponseSurface.__init__(self, *parts[:2], cross_terms=parts[2])
 
     def getTable(self, *, standardised: bool = False) -> Table:
         """Return the coefficients: one row a term, one column an output.
@@ -225,6 +226,7 @@ def _quadratic(centre: Array, constant: Array, linear: Array, hessian: Array) ->
 
 
 def _refitted(x: ot.Sample, y: ot.Sample, cross_terms: bool) -> ResponseSurface:
+    """Load a surface from a file of format 0, which names this function."""
     return ResponseSurface(x, y, cross_terms=cross_terms)
 
 

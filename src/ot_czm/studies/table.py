@@ -10,13 +10,14 @@ import numpy as np
 
 from ot_czm._display import html_table
 from ot_czm._parameters import suggestion
+from ot_czm._saved import Saved
 from ot_czm.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _LONGEST_PRINT = 60
 
 
-class Table:
+class Table(Saved):
     """Named columns of text and numbers, which print aligned and export to CSV.
 
     Parameters

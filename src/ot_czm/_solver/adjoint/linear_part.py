@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import splu
 
-from ot_czm.laws.base import Array
+from ot_czm._arrays import Array
 
 BATCH = 100_000  # The numbers that may wait, to be solved for together.
 

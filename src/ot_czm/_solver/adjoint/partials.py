@@ -8,12 +8,13 @@ import numba
 import numpy as np
 
 from ot_czm import _compile
+from ot_czm._arrays import Array
 from ot_czm._solver.adjoint.dual import dual, duals, parts
-from ot_czm._solver.state import Workspace
-from ot_czm.laws.base import Array, compiled
+from ot_czm._solver.state import CONSTANT_COUNT, FIRST_CONSTANT, POINT_COUNT, Workspace
+from ot_czm.laws.base import compiled
 
 Kernel = Callable[..., None]
-SOURCES = "laws/*.py _solver/adjoint/dual.py _solver/adjoint/partials.py"
+SOURCES = "laws _solver/adjoint/dual.py _solver/adjoint/partials.py"
 
 
 @functools.cache
@@ -62,7 +63,9 @@ class Partials:
     def __init__(self, w: Workspace, kernels: Sequence[tuple[Kernel, int]], changes: Array) -> None:
         self.functions = [_differentiated(kernel) for kernel, _ in kernels]
         self.starts = np.cumsum([0, *(points for _, points in kernels)])
-        self.spans = w.laws[:, 3:5].repeat(w.laws[:, 2], 0)
+        self.spans = w.laws[:, FIRST_CONSTANT : CONSTANT_COUNT + 1].repeat(
+            w.laws[:, POINT_COUNT], 0
+        )
         self.constants = np.zeros((1 + len(changes), len(w.constants), 2))
         self.constants[..., 0], self.constants[1:, :, 1] = w.constants, changes
         self.size = 3 + w.old.shape[1]

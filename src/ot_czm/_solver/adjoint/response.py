@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from ot_czm._solver.influence import SOFTEST, SWEEP_FLOOR
-from ot_czm._solver.sparse import SparseSystem
-from ot_czm.laws.base import Array
+from ot_czm._arrays import Array
+from ot_czm._solver.systems.influence import SOFTEST, SWEEP_FLOOR
+from ot_czm._solver.systems.sparse import SparseSystem
 
 Response = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 """From tangents, offsets, load factors and how open each point is, to jumps and responses."""

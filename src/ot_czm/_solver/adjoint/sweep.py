@@ -11,13 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ot_czm._solver import state
+from ot_czm._arrays import Array
 from ot_czm._solver.adjoint.linear_part import LinearPart
 from ot_czm._solver.adjoint.partials import Partials
 from ot_czm._solver.adjoint.response import Response
 from ot_czm._solver.adjoint.tape import Reading, State, Tape, Term
-from ot_czm._solver.state import DISPLACEMENT, ENERGIES, FORCE
-from ot_czm.laws.base import DAMAGE, DISSIPATED, STORED, Array
+from ot_czm._solver.rows import (
+    DISPLACEMENT,
+    DISSIPATED_ENERGY,
+    FORCE,
+    PRELOAD,
+    PRELOAD_RESPONSE,
+    PRESET,
+    PRESET_REACTION,
+    STORED_ENERGY,
+)
+from ot_czm.laws.base import DAMAGE, DISSIPATED, STORED
 
 CANCELLED = 1e-10  # A sum under this share of its terms is rounding.
 PAST = 1.05  # The event that causes a snap-back lies within this many times the step across it.
@@ -207,25 +216,25 @@ class Sweep:
         self, at: State, table: Array, seeds: list[Seed], outputs: Array, made: Array
     ) -> tuple[Array, Array]:
         """Add to the weights on what the laws make. Return those on the loads and the jumps."""
-        first, areas = self.w.jumps, self.w.weights
+        first, sizes, areas = self.w.layout.energies, self.w.layout.crack_sizes, self.w.weights
         on_loads, on_jumps = np.zeros((first, len(outputs))), np.zeros_like(made[:, :3])
         for output, entry, weight in seeds:
             k = outputs.searchsorted(output)
             if entry < first:
                 on_loads[entry, k] += weight
-            elif entry >= first + ENERGIES:
-                made[:, 3 + DAMAGE, k] += weight * self.tape.sizes[entry - first - ENERGIES]
-            elif entry == first + state.DISSIPATED_ENERGY:
+            elif entry >= sizes:
+                made[:, 3 + DAMAGE, k] += weight * self.tape.sizes[entry - sizes]
+            elif entry == first + DISSIPATED_ENERGY:
                 made[:, 3 + DISSIPATED, k] += weight * areas
             else:  # The stored energy, with the bulk's by Clapeyron's theorem.
-                assert entry == first + state.STORED_ENERGY
+                assert entry == first + STORED_ENERGY
                 made[:, 3 + STORED, k] += weight * areas
                 made[:, :3, k] -= weight / 2 * areas[:, None] * self._jump(at)
                 on_jumps[:, :, k] -= weight / 2 * areas[:, None] * table[:, -1, :3]
                 on_loads[DISPLACEMENT, k] += weight / 2 * at.vector[FORCE]
                 on_loads[FORCE, k] += weight / 2 * at.vector[DISPLACEMENT]
-                on_loads[state.PRESET_REACTION, k] += weight / 2 * at.vector[state.PRESET]
-                on_loads[state.PRELOAD_RESPONSE, k] -= weight / 2 * at.vector[state.PRELOAD]
+                on_loads[PRESET_REACTION, k] += weight / 2 * at.vector[PRESET]
+                on_loads[PRELOAD_RESPONSE, k] -= weight / 2 * at.vector[PRELOAD]
         return on_loads, on_jumps
 
     def _balance(

@@ -1,15 +1,17 @@
 """The accepted steps of a walk, kept for the way back."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._solver import state
-from ot_czm._solver.state import DISPLACEMENT, ENERGIES, FORCE, LAST, LAST_RATE, LEDGER, Workspace
-from ot_czm._solver.step_control import FAR
-from ot_czm.laws.base import DAMAGE, Array
+from ot_czm._solver.rows import DISPLACEMENT, FORCE, PRELOAD, RELEASED_ENERGY
+from ot_czm._solver.state import LAST, LAST_RATE, SCALAR_COUNT, Workspace
+from ot_czm._solver.static.increments import FAR
+from ot_czm.laws.base import DAMAGE
 
 # A step may end on a kink, to 1e-9 of the travel. At this share of it, the side is beyond doubt.
 CLEAR = 1e-7
@@ -32,7 +34,7 @@ class State(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """One term of an output: a weight times an entry of a state's row, as the ledger writes it."""
+    """One term of an output: a weight times an entry of a state's row, ."""
 
     state: State | int  # The number of a taped step stands for its state.
     entry: int
@@ -52,71 +54,70 @@ Term = Reading | Shift
 class Tape:
     """Observes a walk in the workspace `w`. The passes over the peak branch off the first."""
 
-    def __init__(
-        self, w: Workspace, paths: Sequence[int], magnitude: float, by_force: bool, preloaded: bool
-    ) -> None:
-        self.w = w._replace(observer=id(self))
-        path = np.repeat(np.arange(len(paths)), np.array(paths, int))
-        self.sizes = (path == np.arange(len(paths))[:, None]) * w.weights  # From damage, by path.
+    def __init__(self, w: Workspace, magnitude: float, by_force: bool, preloaded: bool) -> None:
+        self.w, self.layout = w, w.layout
+        path = w.laws[:, state.CRACK_PATH].repeat(w.laws[:, state.POINT_COUNT])
+        self.sizes = (path == np.unique(path)[:, None]) * w.weights  # From damage, by path.
         self.magnitude, self.by_force, self.preloaded = magnitude, by_force, preloaded
         self.size = w.jumps + len(w.traction)
-        self.live = w.ledger, w.vectors[LAST, : self.size], w.vectors[LAST_RATE, : self.size]
+        self.live = w.scalars, w.vectors[LAST, : self.size], w.vectors[LAST_RATE, : self.size]
         self.steps: list[Array] = []
         self.kept: dict[int, Array] = {}
         self.replayed: dict[int, Array] = {}
 
-    def __call__(self) -> int:
+    def __call__(self) -> None:
         self.steps.append(np.concatenate(self.live))
-        step = self.w.ledger[state.MARK] = len(self.steps) - 1
+        step = self.w.scalars[state.MARK] = len(self.steps) - 1
         if step % SPACING == 0:
             self.kept[step] = self.w.old.copy()
-        return 0
 
     def close(self, advance: Callable[[Array, Array], Array]) -> None:
-        """Find the passes, the stations and the snap-backs of the finished walk.
+        """Find the passes, the targets and the snap-backs of the finished walk.
 
         `advance` gives the new history from the jumps and the old one.
         """
         self.advance = advance
-        heads = np.array([step[: LEDGER + self.w.jumps] for step in self.steps])
-        self.ledgers, self.loads = heads[:, :LEDGER], heads[:, LEDGER:]
-        self.rates = np.array([step[LEDGER + self.size :][: self.w.jumps] for step in self.steps])
+        heads = np.array([step[: SCALAR_COUNT + self.w.jumps] for step in self.steps])
+        self.scalars, self.loads = heads[:, :SCALAR_COUNT], heads[:, SCALAR_COUNT:]
+        self.rates = np.array(
+            [step[SCALAR_COUNT + self.size :][: self.w.jumps] for step in self.steps]
+        )
         self.slopes = self.rates[:, FORCE]
-        parents = self.ledgers[:, state.MARK].astype(int)
+        parents = self.scalars[:, state.MARK].astype(int)
         self.parents: list[int] = parents.tolist()
-        self.origin = int(self.loads[:, state.PRELOAD].argmax()) if self.preloaded else 0
+        self.origin = int(self.loads[:, PRELOAD].argmax()) if self.preloaded else 0
         self.travel = self.loads[:, DISPLACEMENT] - self.loads[self.origin, DISPLACEMENT]
-        self.clear = CLEAR * self.ledgers[:, state.MAX_TRAVEL]
+        self.clear = CLEAR * self.scalars[:, state.MAX_TRAVEL]
 
         count = len(heads)
         starts = (np.flatnonzero(parents[1:] != np.arange(count - 1)) + 1).tolist()
         self.end = [*starts, count][0] - 1
         self.top = [self.parents[starts[-1]], *range(starts[-1], count)] if starts else []
         steps = np.arange(self.origin + 1, count)
-        station = self.ledgers[:, state.STATION]
+        target = self.scalars[:, state.TARGET]
         self.ends_leg = np.zeros(count, bool)
-        passed = steps[station[steps] > station[parents[steps]]]
+        passed = steps[target[steps] > target[parents[steps]]]
         self.ends_leg[[*parents[passed], self.end]] = True
         self.ends_leg[-1] |= self.travel[-1] == self.travel[self.end]
-        released = self.ledgers[:, state.RELEASED_ENERGY]
+        released = self.scalars[:, RELEASED_ENERGY]
         lossy = steps[released[steps] != released[parents[steps]]].tolist()
         self.snaps = {self.parents[step]: step for step in lossy if self._drops(step)}
 
     def _drops(self, step: int) -> bool:
         """Tell a snap-back from a step whose loss of energy is only an error of integration."""
-        parent, ledger = self.parents[step], self.ledgers[step]
+        parent, scalars = self.parents[step], self.scalars[step]
         run = self.travel[step] - self.travel[parent]
         rise = self.loads[step, FORCE] - self.loads[parent, FORCE]
         misses = rise - run * self.slopes[[parent, step]]
-        share = abs(run) / ledger[state.MAX_TRAVEL]
-        clear = np.abs(misses) > DROP * share * ledger[state.MAX_FORCE]
+        share = abs(run) / scalars[state.MAX_TRAVEL]
+        clear = np.abs(misses) > DROP * share * scalars[state.MAX_FORCE]
         # Just before a fold the tangent is too steep to tell.
         return bool(clear[1] and (share < 2 * FAR[1] or (clear[0] and misses.prod() > 0.0)))
 
     def row_steps(self, count: int) -> list[int]:
-        """Return the step that is the preloaded state, then that of each of `count` stations."""
-        stations = self.ledgers[self.origin + 1 : self.end + 1, state.STATION]
-        return (self.origin + stations.searchsorted(np.arange(count + 1))).tolist()
+        """Return the step that is the preloaded state, then that of each of `count` targets."""
+        targets = self.scalars[self.origin + 1 : self.end + 1, state.TARGET]
+        return (self.origin + targets.searchsorted(np.arange(count + 1))).tolist()
 
     def history(self, step: int) -> Array:
         """Return the history after a step."""
@@ -127,13 +128,15 @@ class Tape:
         if missing and len(self.replayed) > 2 * SPACING:
             self.replayed.clear()
         for step in reversed(missing):
-            jumps = self.steps[step][LEDGER + self.w.jumps : LEDGER + self.size].reshape(-1, 3)
+            jumps = self.steps[step][
+                SCALAR_COUNT + self.w.jumps : SCALAR_COUNT + self.size
+            ].reshape(-1, 3)
             found = self.replayed[step] = self.advance(jumps, found)
         return found
 
     def state(self, step: int) -> State:
         """Return a taped state, drawn back from any kink, and what it holds as inputs vary."""
-        (vector, rate), parent = self.steps[step][LEDGER:].reshape(2, -1), self.parents[step]
+        (vector, rate), parent = self.steps[step][SCALAR_COUNT:].reshape(2, -1), self.parents[step]
         if step <= self.origin:
             return State(parent, vector, True, 0.0)
         if not self.ends_leg[step]:
@@ -145,7 +148,7 @@ class Tape:
 
     def beside(self, step: int, distance: float, direction: float) -> State:
         """Return the state at a distance along a step's tangent, on a leg in this direction."""
-        vector, rate = self.steps[step][LEDGER:].reshape(2, -1)
+        vector, rate = self.steps[step][SCALAR_COUNT:].reshape(2, -1)
         travel, parent = self.travel[step] + distance, step
         while parent > self.origin and direction * (travel - self.travel[parent]) <= 0.0:
             parent = self.parents[parent]
@@ -156,9 +159,9 @@ class Tape:
 
     def values(self, entry: int, steps: Array) -> Array:
         """Return an entry of the rows of some steps."""
-        if entry < self.w.jumps:
+        if entry < self.layout.energies:
             return self.loads[steps, entry]
-        if entry < self.w.jumps + ENERGIES:
-            return self.ledgers[steps, entry - self.w.jumps]
-        weights = self.sizes[entry - self.w.jumps - ENERGIES]
+        if entry < self.layout.crack_sizes:
+            return self.scalars[steps, entry - self.layout.energies]
+        weights = self.sizes[entry - self.layout.crack_sizes]
         return np.array([weights @ self.history(step)[:, DAMAGE] for step in steps])

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._solver.adjoint.tape import Reading, Shift, State, Tape, Term
 from ot_czm._solver.peak import BAND
-from ot_czm._solver.state import FORCE
-from ot_czm.laws.base import Array
+from ot_czm._solver.rows import FORCE
 
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)
 PANELS = 24  # A smooth top is read at two states in each of so many parts.
@@ -125,7 +125,7 @@ class Centroid:
 
         For the force it is some 1e-5 of the band's depth, and its derivative is the true curve's.
         """
-        if entry >= self.tape.w.jumps:
+        if entry >= self.tape.layout.energies:
             return np.zeros_like(shares)
         ends = np.column_stack([self.first, self.second])
         misses = self.run[:, None] * self.tape.rates[ends, entry] - np.diff(

@@ -11,23 +11,15 @@ import math
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._solver.cyclic.specimen import Reading, Specimen
-from ot_czm._solver.state import COLLAPSED, CONVERGED
-from ot_czm.errors import SolveError
-from ot_czm.laws.base import Array
+from ot_czm._solver.status import COLLAPSED, CONVERGED
 
 AIM = 1.5  # The change of the rates over a jump, in roots of the tolerance.
 REJECTED = 3.0  # A jump is taken back if the rates change by this many times the aim.
 SHORTEST = 1e-2  # A jump may always be this share of the tolerance, times the cycles so far.
 WASTED = 0.2  # The share of the tolerance that one snap may cost.
 BATCH = 256  # The cycles in one compiled call, when all are solved.
-
-
-def _failure(cycles: float) -> SolveError:
-    return SolveError(
-        f"No equilibrium was found after {cycles:.6g} cycles. Check the inputs' units; if they are "
-        "right, try a finer mesh along the crack or a lower stiffness for the interface."
-    )
 
 
 def _change(before: Reading, after: Reading) -> float:
@@ -88,7 +80,7 @@ class Life:
         if status == CONVERGED:
             self.reading = self.specimen.read()
         elif not self.broken:
-            raise _failure(self.cycles[-1] + len(sizes))
+            raise self.specimen.solver.failure(f"after {self.cycles[-1] + len(sizes):.6g} cycles")
         for size in sizes.tolist():
             self._note(1.0, size)
 
@@ -110,7 +102,7 @@ class Life:
         elif status == COLLAPSED:
             self.broken = True
         else:
-            raise _failure(done)
+            raise specimen.solver.failure(f"after {done:.6g} cycles")
         specimen.w.memory[:] = saved
 
     def _judge(self, jump: float, guess: Array, fall: Array, forced: bool) -> bool:

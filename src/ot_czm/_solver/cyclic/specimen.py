@@ -6,14 +6,16 @@ import numba
 import numpy as np
 
 from ot_czm import _compile
+from ot_czm._arrays import Array
 from ot_czm._solver import state
-from ot_czm._solver.analysis import walk
-from ot_czm._solver.influence import System
-from ot_czm._solver.ledger import row_size
-from ot_czm._solver.step_control import COUNT, Plan
-from ot_czm._solver.stepping import march
+from ot_czm._solver.rows import FORCE
+from ot_czm._solver.static.analysis import Loading, solve
+from ot_czm._solver.static.plan import COUNT, Plan
+from ot_czm._solver.static.solver import Solver
+from ot_czm._solver.static.stepping import march
+from ot_czm._solver.status import CONVERGED
 from ot_czm.errors import SolveError
-from ot_czm.laws.base import DAMAGE, Array
+from ot_czm.laws.base import DAMAGE
 from ot_czm.laws.nguyen import KN, ONSET, SECANT, effective_opening, steady_wear, wear_down
 
 UNBREAKABLE = 4.0**8  # Times the cycles' maximum.
@@ -80,23 +82,22 @@ _compiled_weaken = _compile.cached(numba.njit, _weaken, "laws/nguyen.py")
 
 
 class Specimen:
-    """A workspace, and the forces that cycle it. `paths` are those with Nguyen's law."""
+    """A solver, and the forces that cycle it. `paths` are those with Nguyen's law."""
 
-    def __init__(
-        self, w: state.Workspace, system: System, maximum: float, minimum: float, paths: list[int]
-    ) -> None:
+    def __init__(self, solver: Solver, maximum: float, minimum: float, paths: list[int]) -> None:
         swings = _swings(maximum, minimum)
         forces, self.turns = np.concatenate(swings), np.cumsum([0, *map(len, swings)])
-        self.w, self.system, self.forces = w, system, forces
+        w, system = self.w, self.system = solver.w, solver.system
+        self.solver, self.forces = solver, forces
         laws = w.laws[paths]
-        self.points = np.concatenate([np.arange(first, first + n) for _, first, n, *_ in laws])
-        constants = [w.constants[first : first + n] for *_, first, n in laws]
-        self.constants = np.repeat(constants, laws[:, 2], axis=0)
-        self.rows = np.zeros((len(forces) + 1, row_size(w, True)))
-        first = row_size(w, False)
-        self.jumps = self.rows[1:, first : first + len(w.traction)].reshape(len(forces), -1, 3)
+        runs = laws[:, [state.FIRST_POINT, state.POINT_COUNT]]
+        self.points = np.concatenate([np.arange(first, first + n) for first, n in runs])
+        spans = laws[:, [state.FIRST_CONSTANT, state.CONSTANT_COUNT]]
+        self.constants = np.repeat([w.constants[at : at + n] for at, n in spans], runs[:, 1], 0)
+        self.rows = np.zeros((len(forces) + 1, w.layout.width(True)))
+        self.jumps = w.layout.view(self.rows[1:]).separation
         self.plan = Plan(
-            stations=forces,
+            targets=forces,
             by_force=True,
             limit=np.inf,
             level=0.0,
@@ -105,7 +106,7 @@ class Specimen:
             notes=np.zeros(COUNT + 1),
             aims=False,  # A cycle is read at its turns alone, and aiming would double its cost.
         )
-        march(w, system, self.plan._replace(stations=forces[:0]))  # Makes it a state to return to.
+        march(w, system, self.plan._replace(targets=forces[:0]))  # Makes it a state to return to.
 
     def size(self) -> float:
         """Return the crack's length or area, counting each point by its damage."""
@@ -117,25 +118,25 @@ class Specimen:
 
     def start(self, preloaded: bool) -> bool:
         """Apply the preloads and the first cycle. Tell whether the specimen survives them."""
-        first = walk(
-            self.w, self.system, self.forces, by_force=True, preloaded=preloaded, fields=True
-        )
+        first = solve(self.solver, Loading(self.forces, True, preloaded, fields=True))
         self.rows[:] = first.rows
         return not first.collapsed
 
     def cycle(self) -> int:
         """Solve one cycle, and return the outcome."""
-        self.w.ledger[state.STATION] = 0
+        self.w.scalars[state.TARGET] = 0
         return march(self.w, self.system, self.plan)
 
     def cycles(self, count: int) -> tuple[int, Array]:
         """Solve many cycles. Return the outcome, and the crack's size after each one survived."""
         forces, each = np.tile(self.forces, count - 1), len(self.forces)
-        rows = np.empty((len(forces) + 1, row_size(self.w, False)))
-        self.w.ledger[state.STATION] = 0
-        status = march(self.w, self.system, self.plan._replace(stations=forces, rows=rows))
-        sizes = rows[each : int(self.plan.notes[COUNT]) : each, -len(self.w.laws) :].sum(1)
-        if status == state.CONVERGED and (status := self.cycle()) == state.CONVERGED:
+        rows = np.empty((len(forces) + 1, self.w.layout.width(False)))
+        self.w.scalars[state.TARGET] = 0
+        status = march(self.w, self.system, self.plan._replace(targets=forces, rows=rows))
+        sizes = self.w.layout.view(rows[each : int(self.plan.notes[COUNT]) : each]).crack_sizes.sum(
+            1
+        )
+        if status == CONVERGED and (status := self.cycle()) == CONVERGED:
             sizes = np.append(sizes, self.size())
         return status, sizes
 
@@ -155,12 +156,12 @@ class Specimen:
         """Return the force that would break the specimen now, and leave it as it is."""
         saved, factor = self.w.memory.copy(), 4.0
         while factor <= UNBREAKABLE:
-            self.w.ledger[state.STATION] = 0
+            self.w.scalars[state.TARGET] = 0
             force = factor * self.forces[:1]
-            pull = walk(self.w, self.system, force, by_force=True, preloaded=preloaded)
+            pull = solve(self.solver, Loading(force, True, preloaded))
             self.w.memory[:] = saved
             if pull.collapsed:
-                return float(pull.peak[state.FORCE])
+                return float(pull.peak[FORCE])
             factor *= 4.0
         raise SolveError(
             f"The structure has no residual strength to find: it carries {UNBREAKABLE:g} times the "

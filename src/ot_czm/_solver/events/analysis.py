@@ -2,38 +2,40 @@
 
 from collections.abc import Sequence
 
-from ot_czm._solver import influence
-from ot_czm._solver.analysis import MAX_NUMBERS, Walk
+from ot_czm._arrays import Array
 from ot_czm._solver.events import pieces, records, zone
 from ot_czm._solver.events.tracing import trace
-from ot_czm._solver.influence import System
-from ot_czm._solver.ledger import row_width
-from ot_czm._solver.state import CONVERGED, FULL
-from ot_czm.laws.base import Array
+from ot_czm._solver.rows import RowLayout
+from ot_czm._solver.state import PathLaw
+from ot_czm._solver.static.analysis import MAX_NUMBERS, Loading, States
+from ot_czm._solver.static.solver import LOGGER
+from ot_czm._solver.status import CONVERGED, OUT_OF_ROOM
+from ot_czm._solver.systems import influence
+from ot_czm._solver.systems.influence import System
 
 
-def walk(
+def solve(
     system: System,
     curves: Sequence[pieces.Curve],
-    counts: Sequence[int],
+    laws: Sequence[PathLaw],
+    layout: RowLayout,
     weights: Array,
-    stations: Array,
-    fields: bool,
-) -> Walk | None:
+    loading: Loading,
+) -> States | None:
     """Solve from rest through some displacements, or leave the system as it was and return None.
 
-    The system has one component a point. Each curve is the law of so many points in a row.
+    The system has one component a point. There is a curve for each law.
     """
-    size, room = len(weights), 256
-    cases = len(system.rows) - size
-    while (len(stations) + room) * row_width(cases, len(curves), size, fields) <= MAX_NUMBERS:
-        points = pieces.allocate(curves, counts, system.scratch[influence.SCALE, :size])
-        found = records.allocate(len(stations), cases, len(curves), weights, fields, room)
-        status = trace(zone.allocate(system), system, points, found, stations)
+    targets, fields, size, room = loading.targets, loading.fields, len(weights), 256
+    while (len(targets) + room) * layout.width(fields) <= MAX_NUMBERS:
+        points = pieces.allocate(curves, laws, system.scratch[influence.SCALE, :size])
+        found = records.allocate(len(targets), layout, weights, fields, room)
+        status = trace(zone.allocate(system), system, points, found, targets)
         if status == CONVERGED:
-            return Walk(found.rows[records.STATIONS :], found.rows[records.PEAK], False)
+            LOGGER.info("Solved from event to event, which takes no iterations.")
+            return States(found.rows[records.TARGETS :], found.rows[records.PEAK], False)
         influence.forget(system)
-        if status != FULL:
+        if status != OUT_OF_ROOM:
             break
         room *= 8
     return None

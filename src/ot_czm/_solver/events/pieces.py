@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._compile import point_kernel
-from ot_czm.laws.base import Array
+from ot_czm._solver.state import PathLaw
 
 MAX_CORNERS = 12  # With more, Newton's method crosses them quicker than one by one.
 SHUT, UNLOADING = -2, -1  # The other pieces are rows of `Points.curves`.
@@ -52,16 +53,17 @@ def curve(corners: Sequence[tuple[float, float]], stiffness: float) -> Curve | N
     return [*rows, [corners[-1][0], 0.0, 0.0, spent]]
 
 
-def allocate(curves: Sequence[Curve], counts: Sequence[int], scale: Array) -> Points:
-    """Return intact points, a run of them for each curve."""
+def allocate(curves: Sequence[Curve], laws: Sequence[PathLaw], scale: Array) -> Points:
+    """Return intact points, with a curve for each law."""
     table: Curve = []
     states = []
-    for path, rows in enumerate(curves):
+    for law, rows in zip(laws, curves, strict=True):
         first = len(table)
         table += rows
-        states.append((path, first, len(table) - 1, SHUT, first, -1))
+        states.append((law.path, first, len(table) - 1, SHUT, first, -1))
     values = np.zeros((HIGH + 1, len(scale)))
     values[SCALE] = scale
+    counts = [law.points for law in laws]
     return Points(np.array(table), values, np.array(states, np.intp).T.repeat(counts, axis=1))
 
 

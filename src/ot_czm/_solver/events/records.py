@@ -1,23 +1,31 @@
-"""The rows of results, as `ledger.record` writes them. Between events they are linear."""
+"""The rows of results, which are linear between events."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel, point_kernel
-from ot_czm._solver import state
+from ot_czm._solver.algebra.linalg import copy
+from ot_czm._solver.energy import UNRESOLVED
 from ot_czm._solver.events import pieces
 from ot_czm._solver.events.pieces import JUMP, PATH, SCALE, Points
 from ot_czm._solver.events.zone import RESPONSE, Zone
-from ot_czm._solver.influence import SWEPT, System
-from ot_czm._solver.ledger import UNRESOLVED, row_width
-from ot_czm._solver.linalg import copy
 from ot_czm._solver.peak import BAND, find_peak
-from ot_czm._solver.state import DISPLACEMENT, ENERGIES, FORCE
-from ot_czm.laws.base import Array
+from ot_czm._solver.rows import (
+    DISPLACEMENT,
+    DISSIPATED_ENERGY,
+    FORCE,
+    RELEASED_ENERGY,
+    STORED_ENERGY,
+    WORK,
+    RowLayout,
+    response_entry,
+)
+from ot_czm._solver.systems.influence import SWEPT, System
 
-PEAK, BEFORE, NOW, STATIONS = range(4)  # Rows of `Records.rows`. The stations' start at the last.
-STATION, TOP, PEAK_FORCE, MAX_WORK = range(4)  # Entries of `Records.notes`.
+PEAK, BEFORE, NOW, TARGETS = range(4)  # Rows of `Records.rows`. The targets' start at the last.
+TARGET, TOP, PEAK_FORCE, MAX_WORK = range(4)  # Entries of `Records.notes`.
 IMBALANCE = 1e-8
 
 
@@ -26,16 +34,13 @@ class Records(NamedTuple):
     top: Array  # The state at each event, but for those known to lie under the peak's band.
     notes: Array
     weights: Array
-    energies: int  # Where they start in a row. Each path's crack size follows, then any fields.
-    paths: int
+    layout: RowLayout
 
 
-def allocate(
-    stations: int, cases: int, paths: int, weights: Array, fields: bool, room: int
-) -> Records:
-    size = row_width(cases, paths, len(weights), fields)
-    rows = np.zeros((STATIONS + 1 + stations, size))
-    return Records(rows, np.empty((room, size)), np.zeros(4), weights, 2 * cases, paths)
+def allocate(targets: int, layout: RowLayout, weights: Array, fields: bool, room: int) -> Records:
+    size = layout.width(fields)
+    rows = np.zeros((TARGETS + 1 + targets, size))
+    return Records(rows, np.empty((room, size)), np.zeros(4), weights, layout)
 
 
 @kernel
@@ -43,10 +48,10 @@ def begin(r: Records, z: Zone, s: System, p: Points) -> None:
     """Record the structure at rest."""
     for i in range(len(r.weights)):
         if pieces.is_broken(p, i):
-            r.rows[NOW, r.energies + ENERGIES + p.states[PATH, i]] += r.weights[i]
+            r.rows[NOW, r.layout.crack_sizes + p.states[PATH, i]] += r.weights[i]
     _fields(r, z, s, p)
     copy(r.rows[BEFORE], r.rows[NOW])
-    copy(r.rows[STATIONS], r.rows[NOW])
+    copy(r.rows[TARGETS], r.rows[NOW])
     copy(r.top[0], r.rows[NOW])
     r.notes[TOP] = 1
 
@@ -54,21 +59,21 @@ def begin(r: Records, z: Zone, s: System, p: Points) -> None:
 @point_kernel
 def dissipate(r: Records, p: Points, i: int, energy: float) -> None:
     if energy != 0.0:
-        r.rows[NOW, r.energies + state.DISSIPATED_ENERGY] += energy
+        r.rows[NOW, r.layout.energies + DISSIPATED_ENERGY] += energy
         size = r.weights[i] * energy / pieces.toughness(p, i)
-        r.rows[NOW, r.energies + ENERGIES + p.states[PATH, i]] += size
+        r.rows[NOW, r.layout.crack_sizes + p.states[PATH, i]] += size
 
 
 @kernel
 def _fields(r: Records, z: Zone, s: System, p: Points) -> None:
-    fields, count = r.rows[NOW][r.energies + ENERGIES + r.paths :], len(r.weights)
-    for i in range(count if len(fields) else 0):
+    row, layout = r.rows[NOW], r.layout
+    for i in range(len(r.weights) if len(row) == layout.end else 0):
         response, scale = z.vectors[RESPONSE, i], p.values[SCALE, i]
-        fields[3 * i] = (p.values[JUMP, i] - response) / scale
-        fields[3 * (count + i)] = 0.0 if s.tables[SWEPT, i] else -response * scale / r.weights[i]
-        fields[6 * count + i] = 1.0
+        traction = 0.0 if s.tables[SWEPT, i] else -response * scale / r.weights[i]
+        row[layout.separations + 3 * i] = (p.values[JUMP, i] - response) / scale
+        row[layout.tractions + 3 * i], row[layout.damage + i] = traction, 1.0
         if not pieces.is_broken(p, i):
-            fields[6 * count + i] = p.values[pieces.DISSIPATED, i] / pieces.toughness(p, i)
+            row[layout.damage + i] = p.values[pieces.DISSIPATED, i] / pieces.toughness(p, i)
 
 
 @point_kernel
@@ -76,15 +81,15 @@ def _energies(r: Records, row: Array) -> None:
     """Set the two energies that are not linear. Every law unloads to the origin."""
     before = r.rows[BEFORE]
     work = 0.5 * (before[FORCE] + row[FORCE]) * (row[DISPLACEMENT] - before[DISPLACEMENT])
-    row[r.energies + state.WORK] = before[r.energies + state.WORK] + work
-    row[r.energies + state.STORED_ENERGY] = 0.5 * row[FORCE] * row[DISPLACEMENT]
+    row[r.layout.energies + WORK] = before[r.layout.energies + WORK] + work
+    row[r.layout.energies + STORED_ENERGY] = 0.5 * row[FORCE] * row[DISPLACEMENT]
 
 
 @point_kernel
 def _lost(r: Records) -> float:
-    energy = r.rows[NOW][r.energies :]
-    spent = energy[state.STORED_ENERGY] + energy[state.DISSIPATED_ENERGY]
-    return energy[state.WORK] - spent - energy[state.RELEASED_ENERGY]
+    energy = r.rows[NOW][r.layout.energies :]
+    spent = energy[STORED_ENERGY] + energy[DISSIPATED_ENERGY]
+    return energy[WORK] - spent - energy[RELEASED_ENERGY]
 
 
 @kernel
@@ -93,7 +98,7 @@ def finish(r: Records) -> bool:
     if r.notes[PEAK_FORCE] > 0.0:
         find_peak(r.top[: int(r.notes[TOP])], r.rows[PEAK])
     else:
-        copy(r.rows[PEAK], r.rows[STATIONS])
+        copy(r.rows[PEAK], r.rows[TARGETS])
     return abs(_lost(r)) <= IMBALANCE * r.notes[MAX_WORK]
 
 
@@ -121,27 +126,27 @@ def _keep_top(r: Records) -> bool:
 def note(
     r: Records, z: Zone, s: System, p: Points, at: float, leg: Array, way: float, snapped: bool
 ) -> bool:
-    """Record an equilibrium and the stations passed on the way. Tell whether there was room."""
+    """Record an equilibrium and the targets passed on the way. Tell whether there was room."""
     before, now, load = r.rows[BEFORE], r.rows[NOW], len(r.weights)
     now[DISPLACEMENT] = at
-    for case in range(r.energies // 2):
-        now[2 * case + 1] = z.vectors[RESPONSE, load + case]
+    for case in range(r.layout.energies // 2):
+        now[response_entry(case)] = z.vectors[RESPONSE, load + case]
     if abs(now[FORCE]) < UNRESOLVED * s.matrix[load, load] * abs(at):
         now[FORCE] = 0.0
     _energies(r, now)
     if snapped:
-        now[r.energies + state.RELEASED_ENERGY] += max(_lost(r), 0.0)
+        now[r.layout.energies + RELEASED_ENERGY] += max(_lost(r), 0.0)
     _fields(r, z, s, p)
-    station, run = int(r.notes[STATION]), at - before[DISPLACEMENT]
-    while station < len(leg) and way * (at - leg[station]) >= 0.0:
-        row = r.rows[STATIONS + 1 + station]
-        back = (at - leg[station]) / run if run else 0.0
+    target, run = int(r.notes[TARGET]), at - before[DISPLACEMENT]
+    while target < len(leg) and way * (at - leg[target]) >= 0.0:
+        row = r.rows[TARGETS + 1 + target]
+        back = (at - leg[target]) / run if run else 0.0
         for k in range(len(row)):
             row[k] = now[k] + back * (before[k] - now[k])
-        row[DISPLACEMENT] = leg[station]
+        row[DISPLACEMENT] = leg[target]
         _energies(r, row)
-        station += 1
-    r.notes[STATION], r.notes[PEAK_FORCE] = station, max(r.notes[PEAK_FORCE], now[FORCE])
-    r.notes[MAX_WORK] = max(r.notes[MAX_WORK], now[r.energies + state.WORK])
+        target += 1
+    r.notes[TARGET], r.notes[PEAK_FORCE] = target, max(r.notes[PEAK_FORCE], now[FORCE])
+    r.notes[MAX_WORK] = max(r.notes[MAX_WORK], now[r.layout.energies + WORK])
     copy(before, now)
     return _keep_top(r)

@@ -11,29 +11,30 @@ import math
 import numba
 
 from ot_czm import _compile
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel, point_kernel
-from ot_czm._solver import influence, state
+from ot_czm._solver.algebra.linalg import add, combine
 from ot_czm._solver.events import pieces, records, zone
 from ot_czm._solver.events.pieces import HIGH, JUMP, LOW, PIECE, SHUT, SLOPE, TWIN, Points
 from ot_czm._solver.events.records import Records
 from ot_czm._solver.events.zone import BOUND, FREE, MOVES, NOTHING, OPEN, RATE, RESPONSE, SIGN, Zone
-from ot_czm._solver.influence import SWEPT, System
-from ot_czm._solver.linalg import add, combine
-from ot_czm._solver.state import CONVERGED, FAILED
-from ot_czm.laws.base import Array
+from ot_czm._solver.status import CONVERGED, FAILED, OUT_OF_ROOM
+from ot_czm._solver.systems import influence
+from ot_czm._solver.systems.influence import SWEPT, System
 
+SOURCES = "_solver/*.py _solver/algebra _solver/systems _solver/events"
 EVENTS = 400  # For each point and each turn of the load. More means that the events go in circles.
 TIE = 1e-6  # Points whose events are this close count as twins, as in a symmetric mesh.
 DRIFT = 1e-8  # The most that rounding may add up to.
 
 
 @kernel
-def _slack(p: Points, s: System, stations: Array) -> float:
+def _slack(p: Points, s: System, targets: Array) -> float:
     """Return how far past a bound an event is let happen, so that rounding alone causes none."""
     load = p.values.shape[1]
     travel, pull, strongest = 0.0, 0.0, 0.0
-    for station in stations:
-        travel = max(travel, abs(station))
+    for target in targets:
+        travel = max(travel, abs(target))
     for i in range(load):
         pull, strongest = max(pull, abs(s.matrix[load, i])), max(strongest, pieces.strength(p, i))
     return 1e-12 * min(travel * pull, strongest if strongest else math.inf)
@@ -197,9 +198,9 @@ def _is_balanced(z: Zone, s: System, p: Points, displacement: float, reach: floa
     return error <= DRIFT * size
 
 
-def _trace(z: Zone, s: System, p: Points, r: Records, stations: Array) -> int:
-    """Go through the stations, and return CONVERGED, or why Newton's method must take over."""
-    load, slack = p.values.shape[1], _slack(p, s, stations)
+def _trace(z: Zone, s: System, p: Points, r: Records, targets: Array) -> int:
+    """Go through the targets, and return CONVERGED, or why Newton's method must take over."""
+    load, slack = p.values.shape[1], _slack(p, s, targets)
     for i in range(load):
         if pieces.is_broken(p, i):  # A precrack starts open, and closes where it must.
             influence.sweep(s, i)
@@ -226,11 +227,11 @@ def _trace(z: Zone, s: System, p: Points, r: Records, stations: Array) -> int:
                 reach = max(reach, abs(at))
                 if not _is_balanced(z, s, p, at, reach):
                     return FAILED
-                if end == len(stations):
+                if end == len(targets):
                     return CONVERGED if records.finish(r) else FAILED
-                way, events = math.copysign(1.0, stations[end] - at), 0
-                while end < len(stations) and way * (stations[end] - goal) >= 0.0:
-                    goal, end = stations[end], end + 1
+                way, events = math.copysign(1.0, targets[end] - at), 0
+                while end < len(targets) and way * (targets[end] - goal) >= 0.0:
+                    goal, end = targets[end], end + 1
             zone.find_rate(z, s, load)
             length, point, place = _next_event(z, p, way, abs(goal - at), slack)
             opening = place == NOTHING or way * z.vectors[MOVES, place] > 0.0
@@ -240,8 +241,8 @@ def _trace(z: Zone, s: System, p: Points, r: Records, stations: Array) -> int:
         # Taking one point at a time can tip a symmetric structure off its symmetric path.
         if has_twins and length > TIE * abs(at) and not _twins_agree(p):
             return FAILED
-        if not records.note(r, z, s, p, at, stations[:end], way, held):
-            return state.FULL
+        if not records.note(r, z, s, p, at, targets[:end], way, held):
+            return OUT_OF_ROOM
         if point == NOTHING:
             continue
         if p.states[PIECE, point] == SHUT and pieces.strength(p, point) > 0.0:
@@ -250,4 +251,4 @@ def _trace(z: Zone, s: System, p: Points, r: Records, stations: Array) -> int:
         _try_release(z, s, p, point)
 
 
-trace = _compile.cached(numba.njit, _trace, "_solver/*.py _solver/events/*.py")
+trace = _compile.cached(numba.njit, _trace, SOURCES)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel, point_kernel
-from ot_czm._solver import influence
+from ot_czm._solver.algebra.linalg import add, combine, copy, dot
 from ot_czm._solver.events.pieces import SLOPE, Points
-from ot_czm._solver.influence import PIVOT_FLOOR, SOFTEST, System
-from ot_czm._solver.linalg import add, combine, copy, dot
-from ot_czm.laws.base import Array
+from ot_czm._solver.systems import influence
+from ot_czm._solver.systems.influence import PIVOT_FLOOR, SOFTEST, System
 
 NOTHING = -1  # In place of a point, or of its place.
 FREE, OPEN = range(2)  # Entries of `Zone.counts`. The open points that are not free are held.

@@ -12,17 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
 from ot_czm._solver import state
-from ot_czm._solver.linalg import add, copy, dot, is_finite
-from ot_czm._solver.native import address, call_c
-from ot_czm.laws.base import Array
+from ot_czm._solver.algebra.linalg import add, copy, dot, is_finite
+from ot_czm._solver.algebra.native import address, call_c
+from ot_czm._solver.rows import RowLayout
+from ot_czm._solver.status import CONVERGED, FAILED, RUNAWAY
 
 DGETRF = get_cython_function_address("scipy.linalg.cython_lapack", "dgetrf")
 
-FREE, RELIEF, JUMP, MISFIT, RELIEF_STEP, JUMP_STEP, PRESSURE, WORK, SCALE, TO_STRESS = range(10)
-MAX_TRACTION, ACTIVE, UNSTABLE, REACH, EVALUATIONS, FACTORISATIONS = range(6)
-CONVERGED, FAILED, RUNAWAY, COLLAPSED = range(4)
+FREE, RELIEF, JUMP, RESIDUAL, RELIEF_STEP, JUMP_STEP, PRESSURE, WORK, SCALE, TO_STRESS = range(10)
+MAX_TRACTION, ACTIVE, UNSTABLE, REACH, EVALUATIONS, LAST_RESIDUAL, FACTORISATIONS = range(7)
 
 TOLERANCE = 1e-6  # On tractions, as a share of the largest so far.
 ITERATIONS = 200
@@ -51,7 +52,7 @@ class Cracks(NamedTuple):
 
 def allocate(laws: Sequence[state.PathLaw], weights: Array, dim: int, reach: float) -> Cracks:
     """Return an intact interface. A jump beyond `reach` means that a body has come loose."""
-    w, size = state.allocate(laws, weights, 1, reach), dim * len(weights)
+    w, size = state.allocate(laws, weights, RowLayout.of(1, 0, 0), reach), dim * len(weights)
     vectors, notes = np.zeros((TO_STRESS + 1, size)), np.zeros(FACTORISATIONS + 1)
     vectors[SCALE] = np.sqrt(w.stiffness.reshape(-1, 3)[:, :dim] * weights[:, None]).ravel()
     vectors[TO_STRESS], notes[REACH] = vectors[SCALE] / weights.repeat(dim), reach
@@ -64,7 +65,7 @@ def allocate(laws: Sequence[state.PathLaw], weights: Array, dim: int, reach: flo
 
 @kernel
 def _move(c: Cracks, length: float) -> tuple[float, float]:
-    """Go along the step and apply the laws. Return the misfit, in tolerances, and the slope."""
+    """Go along the step and apply the laws. Return the residual, in tolerances, and the slope."""
     v, dim, width = c.vectors, c.slopes.shape[1], c.old.shape[1]
     add(v[RELIEF], length, v[RELIEF_STEP])
     add(v[JUMP], length, v[JUMP_STEP])
@@ -72,12 +73,13 @@ def _move(c: Cracks, length: float) -> tuple[float, float]:
         for axis in range(dim):
             i = dim * point + axis
             c.jump[3 * point + axis] = v[JUMP, i] / v[SCALE, i]
-    for path in range(len(c.laws)):
-        first = c.laws[path, 1]
+    for law in range(len(c.laws)):
+        first = c.laws[law, state.FIRST_POINT]
         call_c(
-            c.laws[path, 0],
+            c.laws[law, state.ADDRESS],
             (
-                c.laws[path, 2], c.laws[path, 4], width, address(c.constants, c.laws[path, 3]),
+                c.laws[law, state.POINT_COUNT], c.laws[law, state.CONSTANT_COUNT], width,
+                address(c.constants, c.laws[law, state.FIRST_CONSTANT]),
                 address(c.jump, 3 * first),
                 address(c.old, width * first), address(c.new, width * first),
                 address(c.traction, 3 * first), address(c.tangent, 9 * first),
@@ -90,10 +92,10 @@ def _move(c: Cracks, length: float) -> tuple[float, float]:
             i, traction = dim * point + axis, c.traction[3 * point + axis]
             to_stress = v[TO_STRESS, i]
             gap = traction - v[PRESSURE, i] - (v[JUMP, i] + v[RELIEF, i]) * to_stress
-            v[MISFIT, i] = gap / to_stress
+            v[RESIDUAL, i] = gap / to_stress
             error, scale = max(error, abs(gap)), max(scale, abs(traction))
             penalty = max(penalty, abs(v[JUMP, i]) * to_stress)
-    slope = dot(v[MISFIT], v[JUMP_STEP])
+    slope = dot(v[RESIDUAL], v[JUMP_STEP])
     if not is_finite(slope):
         return math.inf, math.inf
     return error / (TOLERANCE * scale + 1e-14 * penalty) if error > 0.0 else 0.0, slope
@@ -151,12 +153,12 @@ def _direct(c: Cracks, flexibility: Array, predicting: bool) -> float:
     """Set the steps to Newton's, and return the energy's slope along them.
 
     When `predicting`, JUMP_STEP arrives as the change of the jumps with the cracks frozen, and
-    there is no misfit to read.
+    there is no residual to read.
     """
     v, dim, n = c.vectors, c.slopes.shape[1], int(c.notes[ACTIVE])
     relief, jump, x = v[RELIEF_STEP], v[JUMP_STEP], v[WORK]
     if not predicting:
-        copy(relief, v[MISFIT])
+        copy(relief, v[RESIDUAL])
         for k in range(n):
             relief[c.active[k]] = 0.0
         for i in range(len(jump)):
@@ -166,7 +168,7 @@ def _direct(c: Cracks, flexibility: Array, predicting: bool) -> float:
                 add(jump, -relief[i], flexibility[i])
     for k in range(n):
         i = int(c.active[k])
-        x[k] = dot(c.slopes[i], jump[i - i % dim :]) + (0.0 if predicting else v[MISFIT, i])
+        x[k] = dot(c.slopes[i], jump[i - i % dim :]) + (0.0 if predicting else v[RESIDUAL, i])
     for k in range(n):
         other = c.integers[2 + k] - 1
         x[k], x[other] = x[other], x[k]
@@ -178,7 +180,7 @@ def _direct(c: Cracks, flexibility: Array, predicting: bool) -> float:
     for k in range(n):
         relief[c.active[k]] = x[k]
         add(jump, -x[k], flexibility[c.active[k]])
-    return dot(v[MISFIT], jump)
+    return dot(v[RESIDUAL], jump)
 
 
 @kernel
@@ -188,7 +190,7 @@ def equilibrate(c: Cracks, flexibility: Array) -> int:
     for i in range(v.shape[1]):
         v[JUMP_STEP, i] = v[FREE, i] - dot(flexibility[i], v[RELIEF]) - v[JUMP, i]
         v[RELIEF_STEP, i] = 0.0
-    best, misfit, slope = math.inf, math.inf, 0.0
+    best, residual, slope = math.inf, math.inf, 0.0
     for iteration in range(ITERATIONS):
         safe = False
         for _ in range(2):
@@ -207,13 +209,13 @@ def equilibrate(c: Cracks, flexibility: Array) -> int:
         low, low_slope, high, high_slope = 0.0, slope, math.inf, 0.0
         at, length = 0.0, min(1.0, longest) if iteration else 1.0
         for cut in range(40):
-            misfit, here = _move(c, length - at)
-            at = length
-            if misfit <= 1.0:
+            residual, here = _move(c, length - at)
+            at, c.notes[LAST_RESIDUAL] = length, residual
+            if residual <= 1.0:
                 return CONVERGED
-            if misfit == math.inf:
+            if residual == math.inf:
                 return FAILED
-            hopeful = iteration % 25 < 2 or misfit < 0.9 * best
+            hopeful = iteration % 25 < 2 or residual < 0.9 * best
             if not slope < 0.0 or not iteration or (hopeful and not cut and not safe and at == 1.0):
                 break
             if abs(here) <= -0.25 * slope or (here < 0.0 and not cut and not safe and at == 1.0):
@@ -229,7 +231,7 @@ def equilibrate(c: Cracks, flexibility: Array) -> int:
                 return RUNAWAY
             else:
                 length = min(3.0 * at, longest)
-        best = min(best, misfit) if iteration % 25 else misfit
+        best = min(best, residual) if iteration % 25 else residual
     return FAILED
 
 

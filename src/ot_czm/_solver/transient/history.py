@@ -7,18 +7,16 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from ot_czm._arrays import Array
+from ot_czm._solver.algebra.native import Callbacks
+from ot_czm._solver.status import COLLAPSED, CONVERGED, RUNAWAY
 from ot_czm._solver.transient import cracks, stepping
-from ot_czm._solver.transient.cracks import COLLAPSED, CONVERGED, RUNAWAY, Cracks
+from ot_czm._solver.transient.cracks import Cracks
 from ot_czm._solver.transient.reduction import Matrices, factorised
 from ot_czm._solver.transient.stepping import POINT_JUMP, POINT_PRESSURE, Operator, Scheme, Seepage
 from ot_czm.errors import SolveError
-from ot_czm.laws.base import Array
 
 PRELOAD_STEPS, STATIC_HALVINGS, MAX_CREEP, MAX_SETTLING, MAX_HALVINGS = 10, 3, 80, 500, 12
-ADVICE = (
-    "Check the inputs' units; if they are right, try a shorter time step, or a lower stiffness for "
-    "the interface."
-)
 CHUNK, CHUNK_ENTRIES = 200, 2_000_000  # The most steps, and numbers, recorded in one compiled call.
 
 
@@ -62,7 +60,8 @@ class History:
         self.drive, self.saved = np.zeros(2 * size + columns), np.zeros((2, len(jumps)))
         self.now, self.clock = np.zeros(columns), 0.0  # The loads and the time of the last step.
         self.collapsed, self.halvings = False, 0
-        self._operators: dict[float, tuple[Operator, Any]] = {}
+        self._operators: dict[float, Operator] = {}
+        self._callbacks = Callbacks()
         self._step: float | None = None
         points = len(interface.old), POINT_JUMP + 2 * (columns - 1)
         rows = max(min(CHUNK, CHUNK_ENTRIES // (3 * size + points[0] * points[1])), PRELOAD_STEPS)
@@ -134,23 +133,32 @@ class History:
             self.motion[stepping.VELOCITY :] = 0.0
             if self.collapsed or self._advance(0.0, goal[None], row)[0]:
                 return moved
-        raise SolveError(f"No equilibrium was found under the preloads. {ADVICE}")
+        raise self._failure("under the preloads")
 
     def _halve(self, dt: float, goal: Array, row: int, depth: int) -> bool:
         """Take one step as two. Tell whether any state was recorded."""
         if depth == MAX_HALVINGS:
-            raise SolveError(f"No equilibrium was found at a time of {self.clock:.6g}. {ADVICE}")
+            raise self._failure(
+                f"in increment {int(self.clock / self.dt) + 1}, at a time of {self.clock:.6g}"
+            )
         self.halvings += 1
         halves = (self.now + goal) / 2, goal
         return sum(self._march(dt / 2, half[None], row, depth + 1) for half in halves) > 0
 
+    def _failure(self, stage: str) -> SolveError:
+        return SolveError(
+            f"No equilibrium was found {stage}. The residual was "
+            f"{self.interface.notes[cracks.LAST_RESIDUAL]:.3g} times its tolerance. Check the "
+            "inputs' units; if they are right, try a shorter time step, or a lower stiffness for "
+            "the interface."
+        )
+
     def _operator(self, dt: float) -> Operator:
         if dt not in self._operators:
             self._operators[dt] = self._built(Scheme.of(dt, self.radius))
-        return self._operators[dt][0]
+        return self._operators[dt]
 
-    def _built(self, scheme: Scheme) -> tuple[Operator, Any]:
-        """Return a step's operator, and the callback that must outlive it."""
+    def _built(self, scheme: Scheme) -> Operator:
         m, damping, jumps = self.matrices, self.damping, self.jumps
         matrix = intact(m, jumps) + scheme.by_mass * m.mass + scheme.by_damping * damping
         size, edge = len(self.trial), jumps.shape[1]
@@ -159,7 +167,7 @@ class History:
             sources = np.hstack([pushes, m.mass, damping, m.loads])
             solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix), sources).T.copy()
             relief, response = solved[: len(jumps)], solved[len(jumps) :]
-            return Operator(relief[:, :edge] @ jumps.T, relief, jumps, response, 0), None
+            return Operator(relief[:, :edge] @ jumps.T, relief, jumps, response, 0)
 
         factors, drive, trial = factorised(matrix), self.drive, self.trial
         drivers = sp.hstack([m.mass, damping, sp.csr_array(m.loads)], "csr")
@@ -170,4 +178,5 @@ class History:
 
         relief = factors.solve(pushes).T.copy()
         flexibility = relief[:, :edge] @ jumps.T
-        return Operator(flexibility, relief, jumps, np.zeros((0, size)), id(respond)), respond
+        callback = self._callbacks.address(respond)
+        return Operator(flexibility, relief, jumps, np.zeros((0, size)), callback)

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
 
-from ot_czm.laws.base import Array
+from ot_czm._arrays import Array
 
 # The most that the omitted shapes may change the stiffness which the interface and the ground meet
 # in one time step, as a share of it.

@@ -9,12 +9,14 @@ import numba
 import numpy as np
 
 from ot_czm import _compile
+from ot_czm._arrays import Array
 from ot_czm._compile import kernel
-from ot_czm._solver.linalg import add, copy, dot
-from ot_czm._solver.native import call_python
+from ot_czm._solver.algebra.linalg import add, copy, dot
+from ot_czm._solver.algebra.native import call_python
+from ot_czm._solver.status import COLLAPSED, CONVERGED
 from ot_czm._solver.transient import cracks
 from ot_czm._solver.transient.cracks import FREE, PRESSURE, RELIEF, Cracks
-from ot_czm.laws.base import DAMAGE, DISSIPATED, STORED, Array
+from ot_czm.laws.base import DAMAGE, DISSIPATED, STORED
 
 # The rows of a motion. The scheme's own acceleration lags the true one.
 X, VELOCITY, ACCELERATION, LAGGED = range(4)
@@ -116,7 +118,7 @@ def _advance(
         copy(saved[0], v[RELIEF])
         copy(saved[1], v[cracks.JUMP])
         status = cracks.equilibrate(c, op.flexibility)
-        if status != cracks.CONVERGED:
+        if status != CONVERGED:
             copy(v[RELIEF], saved[0])
             copy(v[cracks.JUMP], saved[1])
             return step, status
@@ -146,8 +148,8 @@ def _advance(
                 c.notes[cracks.MAX_TRACTION] = max(c.notes[cracks.MAX_TRACTION], abs(traction))
             widest = max(widest, size)
         if widest > collapse * collapse:
-            return step + 1, cracks.COLLAPSED
-    return len(loads), cracks.CONVERGED
+            return step + 1, COLLAPSED
+    return len(loads), CONVERGED
 
 
-advance = _compile.cached(numba.njit, _advance, "_solver/**/*.py")
+advance = _compile.cached(numba.njit, _advance, "_solver/*.py _solver/algebra _solver/transient")

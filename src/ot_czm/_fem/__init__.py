@@ -1,0 +1,1 @@
+"""The finite-element discretisation of the bulk: strains, assembly, constraints and stresses."""

@@ -1,0 +1,88 @@
+"""Nodal stresses from nodal displacements."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ot_czm._arrays import Array
+from ot_czm._fem import assembly
+from ot_czm._fem.section import VOIGT, Section
+from ot_czm.mesh.elements import ELEMENTS
+from ot_czm.mesh.splitting import SplitMesh
+from ot_czm.mesh.topology import Block
+
+
+@functools.cache
+def _extrapolation(kind: str) -> Array:
+    """Return the matrix from Gauss points to nodes: a least-squares fit of a first-order field.
+
+    Unlike gradients taken at the nodes, it stays finite in quarter-point and collapsed elements.
+    """
+    element = ELEMENTS[kind]
+    linear, root = ELEMENTS[element.family], np.sqrt(element.gauss_weights)
+    fit = np.linalg.pinv(root[:, None] * linear.shape(element.gauss_points)) * root
+    return linear.shape(element.reference_nodes) @ fit
+
+
+class MaterialMesh:
+    """A split mesh whose materials share no node, since the stress jumps between them."""
+
+    def __init__(self, mesh: SplitMesh, regions: Sequence[Array]) -> None:
+        self.split = mesh
+        self.material = np.empty(mesh.n_cells, int)
+        for number, cells in enumerate(regions):
+            self.material[cells] = number
+        count = len(mesh.points)
+        keys = [
+            own[:, None] * count + block.cells
+            for block, own in zip(mesh.blocks, self.by_block(self.material), strict=True)
+        ]
+        pairs = np.unique(np.concatenate([key.ravel() for key in keys]))
+        node, is_copy = pairs % count, np.ones(len(pairs), bool)
+        is_copy[np.unique(node, return_index=True)[1]] = False
+        renumbered = np.where(is_copy, count + np.cumsum(is_copy) - 1, node)
+        self.origin = np.concatenate([np.arange(count), node[is_copy]])
+        self.points = mesh.points[self.origin]
+        self.blocks = tuple(
+            Block(block.kind, renumbered[np.searchsorted(pairs, key)])
+            for block, key in zip(mesh.blocks, keys, strict=True)
+        )
+
+    def by_block(self, values: Array) -> list[Array]:
+        """Split one value a cell into an array for each block."""
+        return np.split(values, np.cumsum([len(block.cells) for block in self.split.blocks])[:-1])
+
+    def exposed(self) -> list[tuple[Block, Array]]:
+        """Return the facets on the outer boundary and the crack faces, with their materials."""
+        topology = self.split.mesh.topology
+        sides = np.flatnonzero((topology.twin < 0) | self.split._cracked)
+        nodes = np.concatenate([block.cells.ravel() for block in self.blocks])
+        return [
+            (Block(kind, nodes[slots]), self.material[topology.side_cell[sides[rows]]])
+            for kind, rows, slots in topology.by_kind(sides)
+        ]
+
+    def stress(self, section: Section, displacement: Array, matrices: Sequence[Array]) -> Array:
+        """Return the 3 x 3 stress at each node: the mean of what its elements extrapolate.
+
+        `matrices` holds each material's `Section.stresses`.
+        """
+        count, strains = len(self.points), len(section.strains)
+        total, cells_at_node = np.zeros((strains, count)), np.zeros(count)
+        material = np.empty(count, int)
+        for block, own in zip(self.blocks, self.by_block(self.material), strict=True):
+            material[block.cells] = own[:, None]
+            batch = max(assembly.CHUNK // (block.cells.shape[1] * section.dim) ** 2, 1)
+            for start in range(0, len(own), batch):
+                nodes = block.cells[start : start + batch]
+                b = section.strain_operator(self.points, block.kind, nodes)[0]
+                at_gauss = (b @ displacement[nodes].reshape(len(nodes), 1, -1, 1))[..., 0]
+                at_nodes = _extrapolation(block.kind) @ at_gauss
+                for row, values in zip(total, at_nodes.reshape(nodes.size, -1).T, strict=True):
+                    row += np.bincount(nodes.ravel(), values, count)
+                cells_at_node += np.bincount(nodes.ravel(), minlength=count)
+        strain, stress = (total / cells_at_node).T, np.empty((count, 6))
+        for number, matrix in enumerate(matrices):
+            stress[material == number] = strain[material == number] @ matrix.T
+        return stress[:, VOIGT]

@@ -1,0 +1,1 @@
+"""Dense and sparse linear algebra for compiled code, and its calls to C and to Python."""

@@ -1,0 +1,1 @@
+"""The incremental-iterative solution of a quasi-static analysis with a linear bulk."""

@@ -1,0 +1,1 @@
+"""The linear systems of a quasi-static analysis: statically condensed, or sparse."""

@@ -1,0 +1,102 @@
+"""Inputs of the interface laws that vary from point to point, as lognormal random fields."""
+
+import dataclasses
+import functools
+import hashlib
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ot_czm._arrays import Array
+from ot_czm._parameters import NON_NEGATIVE, Number, resolved
+from ot_czm._saved import Saved
+from ot_czm.errors import InputError
+from ot_czm.models.pushover.problem import Sample
+from ot_czm.models.structure import Structure
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LawFields(Saved):
+    """Truncated Karhunen-Loeve expansions, on the points of the crack paths that use them."""
+
+    variations: dict[str, Number]  # Each field's coefficient of variation.
+    mixing: Array  # From the independent fields to them all.
+    modes: Array  # Points by modes, each times its standard deviation.
+    points: Array
+    coefficients: list[str]
+    lost_variance: float
+
+    def names(self) -> list[str]:
+        """Return the inputs that the fields add."""
+        scatter = [name for name in self.variations.values() if isinstance(name, str)]
+        return scatter + self.coefficients
+
+    @functools.cached_property
+    def _kept_variance(self) -> Array:
+        return (self.modes**2).sum(1)
+
+    def realised(self, inputs: Mapping[str, float]) -> dict[str, Array]:
+        """Return each field's value at the `points`."""
+        own = np.reshape([inputs[name] for name in self.coefficients], (self.mixing.shape[1], -1))
+        normals, found = self.mixing @ own @ self.modes.T, {}
+        for (name, given), normal in zip(self.variations.items(), normals, strict=True):
+            variation = resolved(given, inputs, NON_NEGATIVE, f"the variation of {name!r}")
+            variance = math.log1p(variation * variation)
+            # Only the variance that is kept comes off, so the mean is exact for any truncation.
+            with np.errstate(over="ignore"):
+                factor = np.exp(math.sqrt(variance) * normal - variance * self._kept_variance / 2)
+            found[name] = inputs[name] * factor
+        return found
+
+    def varied(self, structure: Structure, sample: Sample, inputs: Mapping[str, float]) -> Sample:
+        """Return a sample in which each point of a varying path has a law of its own."""
+        fields = {name: values.tolist() for name, values in self.realised(inputs).items()}
+        laws, here, point, stiffer = [], dict(inputs), 0, 1.0
+        for law, mean in zip(structure._interfaces.values(), sample.laws, strict=True):
+            if fields.keys().isdisjoint(law._names()):
+                laws.append(mean)
+                continue
+            for _ in range(mean.points):
+                for name, values in fields.items():
+                    here[name] = values[point]
+                try:
+                    # Where a law takes its penalty from the mesh, that is the first constant.
+                    constants = law._constants(here, mean.constants[0])
+                except InputError as error:
+                    at = structure._mesh.interface.positions[self.points[point]]
+                    where = ", ".join(f"{x:g}" for x in at)
+                    raise InputError(f"In the random field at ({where}): {error}") from None
+                laws.append(mean._replace(points=1, constants=constants))
+                stiffer = max(stiffer, max(constants[:2]) / max(mean.constants[:2]))
+                point += 1
+        return sample._replace(laws=laws, penalty=stiffer * sample.penalty)
+
+    def chained(
+        self,
+        inputs: Mapping[str, float],
+        names: Sequence[str],
+        slopes: Callable[[Sequence[str]], tuple[Array, Array]],
+    ) -> Array:
+        """Return the derivatives by some inputs, from the totals and each point's part of them.
+
+        A coefficient scales a field at each point, as its mean does at them all.
+        """
+        coefficients = set(self.coefficients)
+        scalars = [name for name in names if name not in coefficients]
+        own = list(dict.fromkeys([*scalars, *self.variations]))
+        total, by_point = slopes(own)
+        by_normals = []
+        for name, given in self.variations.items():
+            variation = inputs[given] if isinstance(given, str) else given
+            by_log = inputs[name] * by_point[self.points, own.index(name)]
+            by_normals.append(math.sqrt(math.log1p(variation**2)) * self.modes.T @ by_log)
+        by_coefficient = np.tensordot(self.mixing, by_normals, (0, 0)).reshape(-1, total.shape[1])
+        rows = dict(zip([*own, *self.coefficients], [*total, *by_coefficient], strict=True))
+        return np.array([rows[name] for name in names])
+
+    def fingerprint(self, uniform: str) -> str:
+        """Return a digest of the fields, and of the analysis without them."""
+        text = repr((uniform, self.variations, self.mixing.tolist()))
+        modes = self.modes.round(7) + 0.0  # The sum turns -0 into 0.
+        return hashlib.sha256(text.encode() + modes.tobytes()).hexdigest()

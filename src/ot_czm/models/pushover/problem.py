@@ -1,0 +1,240 @@
+"""A structure with its loads and probes, turned into the solver's arrays."""
+
+import functools
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ot_czm._arrays import Array
+from ot_czm._fem import rigid
+from ot_czm._fem.assembly import Region
+from ot_czm._fem.dofs import DofMap
+from ot_czm._solver import rows, state
+from ot_czm._solver.rows import RowLayout
+from ot_czm._solver.static.solver import Solver
+from ot_czm._solver.systems import condensed
+from ot_czm._solver.systems.bulk import Bulk, Column
+from ot_czm._solver.systems.influence import System
+from ot_czm._solver.systems.opening import Opening
+from ot_czm._solver.systems.sparse import SparseSystem
+from ot_czm.errors import InputError
+from ot_czm.mesh.splitting import SplitMesh
+from ot_czm.models.loads import Load
+from ot_czm.models.paths import Paths
+from ot_czm.models.probes import Gauge, Probe
+from ot_czm.models.pushover.condensation import grouped
+from ot_czm.models.structure import Structure
+
+# The condensed path needs about five dense matrices of its size. It loses digits as the interface
+# grows stiffer than the elements beside it.
+MAX_DENSE, MAX_PENALTY = 14_000, 1e5
+# From this size on, the sparse path is quicker in 2D if the interface is this share of the mesh.
+# benchmarks/scaling.py measures it.
+CROSSOVER, CROSSOVER_SHARE = 12_000, 0.1
+# In 3D the factors grow faster than the mesh. These need about 20 GB, on each path.
+MAX_SOLID, MAX_SPARSE_SOLID = 1_000_000, 150_000
+MAX_DISPLACEMENT = 1e4  # In sizes of the structure. Further still, rounding could pass for a force.
+CONTROL_CASE, PRESET_CASE, PRELOAD_CASE, FIRST_PROBE = range(4)
+ENERGY_ENTRIES = {
+    "dissipated_energy": rows.DISSIPATED_ENERGY,
+    "stored_energy": rows.STORED_ENERGY,
+    "released_energy": rows.RELEASED_ENERGY,
+    "external_work": rows.WORK,
+}
+
+
+class Form(NamedTuple):
+    """A curve as the sum of some entries of a row, perhaps times the thickness."""
+
+    entries: list[int]
+    per_thickness: bool
+
+
+def _forms(layout: RowLayout, gauges: Mapping[str, Gauge]) -> dict[str, Form]:
+    """Return the form of every curve, by name."""
+    forms = {"displacement": Form([rows.DISPLACEMENT], False), "force": Form([rows.FORCE], True)}
+    forms |= {name: Form([layout.energies + at], True) for name, at in ENERGY_ENTRIES.items()}
+    cases = itertools.count(FIRST_PROBE)
+    for name, gauge in gauges.items():
+        entries = [layout.crack_sizes + path for path in gauge.paths]
+        entries += [rows.FORCE] if gauge.reads_control else []
+        entries += [] if gauge.column is None else [rows.response_entry(next(cases))]
+        forms[name] = Form(entries, gauge.per_thickness)
+    return forms
+
+
+class Sample(NamedTuple):
+    """The numbers that one set of inputs gives."""
+
+    width: float
+    magnitude: float  # The control's, at unit thickness.
+    materials: list[dict[str, float]]
+    laws: list[state.PathLaw]
+    cases: Array
+    penalty: float  # The stiffest interface, in moduli per element size.
+    shape: tuple[float, ...]
+
+
+class Problem:
+    """What all the samples on one mesh share."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        mesh: SplitMesh,
+        control: Sequence[Load],
+        preload: Sequence[Load],
+        probes: Mapping[str, Probe],
+    ) -> None:
+        if mesh.dim == 3 and mesh.points.size > MAX_SOLID:
+            raise InputError(
+                f"The mesh has {mesh.points.size:,} unknowns, and the limit in 3D is "
+                f"{MAX_SOLID:,}. Coarsen it away from the cracks, or use its symmetry."
+            )
+        self.structure, self.control, self.preload = structure, control, preload
+        self.by_force = not control[0]._is_displacement
+        units = [(load, load._columns(structure, mesh)) for load in (*control, *preload)]
+        self.dofs = DofMap(mesh, self._prescribed(mesh))
+        columns = [column for _, own in units for column, _ in own]
+        self.loads = [(load, [size for _, size in own]) for load, own in units]
+        gauges = {name: probe._bind(structure, self.dofs) for name, probe in probes.items()}
+        measured = [gauge.column for gauge in gauges.values() if gauge.column is not None]
+        self.cases = np.zeros((FIRST_PROBE + len(measured), len(columns) + len(measured)))
+        self.cases[FIRST_PROBE:, len(columns) :] = np.eye(len(measured))
+        self._check_control(columns)
+        paths, points = len(structure._interfaces), len(mesh.interface.weights)
+        self.row_layout = RowLayout.of(len(self.cases), paths, points)
+        self.forms = _forms(self.row_layout, gauges)
+
+        self.groups = grouped(structure)
+        cells = [np.concatenate(group.regions) for group in self.groups]
+        self.bulk = Bulk(self.dofs, structure._section, [*columns, *measured], cells)
+        self.paths = Paths(structure, mesh)
+
+    def _prescribed(self, mesh: SplitMesh) -> Array:
+        """Mark the prescribed displacements, and refuse any that is prescribed in two ways."""
+        held = self.structure._held.copy()
+        moving = np.zeros_like(held)
+        for load in (*self.control, *self.preload):
+            for axis, here, is_zero in load._prescribed(mesh):
+                if (here & (moving if is_zero else held)).any():
+                    raise InputError(
+                        f"{load!r} moves nodes along {axis} that a support or another displacement "
+                        "already holds. Narrow one of the places; on a crack, choose a side with "
+                        "place & region."
+                    )
+                held |= here
+                moving |= here & (not is_zero)
+        return held
+
+    def _check_control(self, columns: Sequence[Column]) -> None:
+        own = columns[: sum(len(sizes) for _, sizes in self.loads[: len(self.control)])]
+        if self.by_force and not any(column.values[~self.dofs.prescribed].any() for column in own):
+            raise InputError(
+                f"The control {list(self.control)} acts only on supports, or on what a preload's "
+                "Displacement holds. Load a place that can move."
+            )
+        # The control's pattern is known already if it is all numbers, or all one name.
+        values = [value for load in self.control for _, value, *_ in load._declared]
+        kinds = {value if isinstance(value, str) else None for value in values if value != 0.0}
+        driven = None
+        if not self.by_force and len(kinds) == 1:
+            factors = [1.0 if isinstance(value, str) else value for value in values]
+            driven = np.tensordot(factors, [column.values for column in own], 1)
+        rigid.check_supports(self.dofs, self.structure._grips(), driven)
+
+    def sample(self, inputs: Mapping[str, float]) -> Sample:
+        """Return the checked numbers for these inputs."""
+        structure = self.structure
+        materials = [material._values(inputs) for material in structure._materials.values()]
+        laws, penalty = self.paths.laws(inputs)
+
+        cases, first, magnitude = self.cases.copy(), 0, 0.0
+        for number, (load, sizes) in enumerate(self.loads):
+            factors = load._factors(structure, inputs)
+            case = PRESET_CASE if load._is_displacement else PRELOAD_CASE
+            if number < len(self.control):
+                case = CONTROL_CASE
+                magnitude += load._magnitude([f * s for f, s in zip(factors, sizes, strict=True)])
+            cases[case, first : first + len(sizes)] = factors
+            first += len(sizes)
+        if magnitude == 0.0:
+            raise InputError(f"The control {list(self.control)} is zero. Give it a size.")
+        if not self.by_force and magnitude > MAX_DISPLACEMENT * self.bulk.extent:
+            raise InputError(
+                f"The control moves by {magnitude:g}, over {MAX_DISPLACEMENT:g} times the size of "
+                "the structure. Displacements must be small: check the units of the mesh and the "
+                "load."
+            )
+        cases[CONTROL_CASE] /= magnitude
+        width, shape = structure._width(inputs), structure._shape_key(inputs)
+        return Sample(width, magnitude, materials, laws, cases, penalty, shape)
+
+    def is_dense(self, sample: Sample, solver: str) -> bool:
+        """Tell whether the condensed path is to solve this sample."""
+        size = max(len(self.bulk.kept), len(self.bulk.slots))
+        if solver == "condensed" and size > MAX_DENSE:
+            raise InputError(
+                f"The condensed solver takes up to {MAX_DENSE} interface unknowns, and this model "
+                f"has {size}. Use solver='auto', or a coarser mesh along the cracks."
+            )
+        fits = (4 + len(self.groups)) * size**2 <= 5 * MAX_DENSE**2
+        slower = self.bulk.mesh.dim == 2 and size > max(CROSSOVER, CROSSOVER_SHARE * self.bulk.size)
+        suits = fits and not slower and sample.penalty <= MAX_PENALTY
+        dense = suits if solver == "auto" else solver != "sparse"
+        if not dense and self.bulk.mesh.dim == 3 and self.bulk.size > MAX_SPARSE_SOLID:
+            raise InputError(
+                f"The sparse solver takes up to {MAX_SPARSE_SOLID:,} unknowns in 3D, and this "
+                f"model has {self.bulk.size:,}. For the condensed one, keep the interface under "
+                f"{MAX_DENSE:,} unknowns (it has {size:,}), and its stiffness under "
+                f"{MAX_PENALTY:g} E per element size (it is {sample.penalty:.3g})."
+            )
+        return dense
+
+    def condensed_groups(self, sample: Sample) -> list[tuple[float, Array]]:
+        return [
+            group.condensed(self.bulk, number, sample.materials, sample.shape)
+            for number, group in enumerate(self.groups)
+        ]
+
+    def solids(self, sample: Sample) -> list[Array]:
+        """Return each material's 6 x 6 elasticity."""
+        pairs = zip(self.structure._materials.values(), sample.materials, strict=True)
+        return [material._solid(values) for material, values in pairs]
+
+    def regions(self, sample: Sample) -> list[Region]:
+        elasticities = map(self.bulk.section.elasticity, self.solids(sample))
+        return list(zip(self.structure._regions, elasticities, strict=True))
+
+    def workspace(self, sample: Sample, dofs: int = 0) -> state.Workspace:
+        weights = self.bulk.mesh.interface.weights
+        return state.allocate(sample.laws, weights, self.row_layout, self.bulk.extent, dofs)
+
+    def solver(self, sample: Sample, choice: str = "auto") -> Solver:
+        """Return a solver with every component of the separations."""
+        if self.is_dense(sample, choice):
+            return Solver(
+                self.workspace(sample), self.system(sample, self.condensed_groups(sample))
+            )
+        sparse = self.sparse(sample)
+        return Solver(sparse.w, sparse)
+
+    def system(self, sample: Sample, groups: Sequence[tuple[float, Array]]) -> System:
+        dim, laws = self.bulk.mesh.dim, sample.laws
+        intact = np.array([law.constants[:2] for law in laws]).reshape(-1, 2)[:, [0, 1, 1][:dim]]
+        stiffness = intact.repeat([law.points for law in laws], axis=0).ravel()
+        return condensed.system(self.layout, stiffness, groups, sample.cases, self.by_force)
+
+    @functools.cached_property
+    def layout(self) -> condensed.Layout:
+        return condensed.Layout.of(self.bulk, slice(None), slice(None))
+
+    @functools.cached_property
+    def opening(self) -> Opening:
+        return Opening(self.bulk)
+
+    def sparse(self, sample: Sample) -> SparseSystem:
+        w, regions = self.workspace(sample, self.bulk.size), self.regions(sample)
+        return SparseSystem(self.bulk, w, regions, sample.cases, self.by_force)

@@ -1,0 +1,140 @@
+"""What a pushover returns."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ot_czm._arrays import Array
+from ot_czm._output.fields import Fields
+from ot_czm._output.vtu import write_series
+from ot_czm.errors import SolveError
+from ot_czm.models.outputs import CurveResult
+from ot_czm.models.pushover import format_0
+from ot_czm.models.pushover.problem import ENERGY_ENTRIES
+from ot_czm.models.pushover.replay import Replay
+from ot_czm.models.pushover.solution import OUTPUTS, Solution
+
+
+class PushoverResult(CurveResult):
+    """The curve and the outputs of one run. ``result[name]`` gives any output, probes included."""
+
+    _plotted = "displacement", "force"
+    _outputs: dict[str, float]
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution.inputs, {})
+        self._analysis, self._collapsed = solution.analysis, solution.states.collapsed
+        self._curves: dict[str, Array] = {}
+        self._solution = solution
+
+    @functools.cached_property
+    def _solution(self) -> Solution:
+        return Solution.of(self._analysis, self._inputs)
+
+    def _saved(self) -> dict[str, Any]:
+        # A saved result keeps its values, whatever a later release would compute.
+        if "_solution" in vars(self):
+            for name in self.curves:
+                self._curve(name)
+            for name in self.outputs:
+                with contextlib.suppress(SolveError):
+                    self._output(name)
+        return super()._saved()
+
+    def _upgraded(self, description: dict[str, Any], version: int) -> dict[str, Any]:
+        return format_0.result_attributes(description)
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the scalar outputs, as the model lists them."""
+        return [*OUTPUTS, *self._analysis.probes]
+
+    @property
+    def curves(self) -> list[str]:
+        """The names that `curve` and `plot` take."""
+        return [*self._plotted, *ENERGY_ENTRIES, *self._analysis.probes]
+
+    @property
+    def displacement(self) -> Array:
+        """The control's displacement at each step, from the preloaded state."""
+        return self._curve("displacement").copy()
+
+    @property
+    def force(self) -> Array:
+        """The control's force at each step."""
+        return self._curve("force").copy()
+
+    @property
+    def peak_force(self) -> float:
+        """The highest force, found between the steps. Under force control, the limit load."""
+        return self._output("peak_force")
+
+    @property
+    def peak_displacement(self) -> float:
+        """The displacement at the peak, as a centroid of the curve's top 0.2% to keep it smooth."""
+        return self._output("peak_displacement")
+
+    @property
+    def dissipated_energy(self) -> float:
+        """The energy spent in cracking and friction."""
+        return self["dissipated_energy"]
+
+    @property
+    def stored_energy(self) -> float:
+        """The elastic energy at the end, in the bulk and the interfaces."""
+        return self["stored_energy"]
+
+    @property
+    def released_energy(self) -> float:
+        """The energy that snap-backs set free, which a real structure would turn into motion."""
+        return self["released_energy"]
+
+    @property
+    def external_work(self) -> float:
+        """The work of all the loads: the sum of the other three energies."""
+        return self["external_work"]
+
+    @property
+    def collapsed(self) -> bool:
+        """Whether a force or a preload proved more than the structure could carry."""
+        return self._collapsed
+
+    def fields(self, step: int | str = -1) -> Fields:
+        """Return the displacements, stresses and cracks at an index of the curve, or at "peak"."""
+        return next(self._replay.fields([self._replay.checked(step)]))
+
+    def write_vtu(
+        self, path: str | os.PathLike[str], steps: int | str | Iterable[int | str] | None = None
+    ) -> Path:
+        """Write the fields at some steps, or all, and return the ``.pvd`` file for ParaView."""
+        return write_series(path, self._replay.frames(steps))
+
+    @functools.cached_property
+    def _replay(self) -> Replay:
+        return Replay(self._analysis, self._inputs)
+
+    def _curve(self, name: str) -> Array:
+        if name not in self._curves:
+            self._curves[name] = self._solution.curve(name)
+        return self._curves[name]
+
+    def _highlight(self) -> tuple[float, float]:
+        return self.peak_displacement, self.peak_force
+
+    def _output(self, name: str) -> float:
+        if name not in self._outputs:
+            self._outputs[name] = self._solution.output(name)
+        return self._outputs[name]
+
+    def _facts(self) -> dict[str, Any]:
+        # A probe that is read at a level takes another solve, which may fail.
+        later = [name for name, probe in self._analysis.probes.items() if probe.level is not None]
+        facts: dict[str, Any] = {name: self[name] for name in self.outputs if name not in later}
+        if self.collapsed:
+            facts["note"] = "it collapsed"
+        elif "_solution" in vars(self) and self._solution.ends_rising():
+            facts["note"] = "no peak: the force is highest at the end"
+        return facts | {"inputs": self.inputs}
