@@ -5,7 +5,7 @@ from types import ModuleType as _ModuleType
 
 from ot_czm import _moved as _moved  # Which makes the old import paths work.
 from ot_czm.batch import Store
-from ot_czm.errors import InputError, SolveError
+from ot_czm.errors import AccuracyWarning, InputError, SolveError
 from ot_czm.fatigue import (
     Basquin,
     CentreCrack,
@@ -82,6 +82,7 @@ from ot_czm.studies import (
 
 __version__ = "0.1.0"
 __all__ = [
+    "AccuracyWarning",
     "Basquin",
     "Between",
     "Bilinear",

@@ -99,7 +99,7 @@ def declared(value: Any, admits: Range, what: str) -> Number:
             warnings.warn(
                 f"{what} is {value!r}, which is taken as the name of one input, and not worked "
                 "out as a formula. Give a plain name, and put the sign or factor in its value.",
-                stacklevel=_callers_level(),
+                stacklevel=callers_level(),
             )
         return value
     raise InputError(
@@ -107,7 +107,7 @@ def declared(value: Any, admits: Range, what: str) -> Number:
     )
 
 
-def _callers_level() -> int:
+def callers_level() -> int:
     """Return the stack level of the user's own line, for a warning."""
     level = 1
     while sys._getframe(level).f_globals.get("__name__", "").startswith(_INNER):

@@ -1,4 +1,4 @@
-"""The two errors that the package raises."""
+"""The two errors that the package raises, and its warning."""
 
 from collections.abc import Mapping
 
@@ -27,3 +27,19 @@ class SolveError(RuntimeError):
         # The hosts keep only the message, so it carries the inputs too.
         values = ", ".join(f"{name}={value!r}" for name, value in self.inputs.items())
         return f"{self.reason} Inputs: {values}." if values else self.reason
+
+
+class AccuracyWarning(UserWarning):
+    """A result may be wrong, because the mesh or the model does not suit the problem.
+
+    Parameters
+    ----------
+    message : str
+        The cause and the cure.
+    cause : str, optional
+        A short label, such as "coarse mesh". It is kept as an attribute.
+    """
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
