@@ -12,6 +12,7 @@ MOVED = {
     "_solver.bulk": "_solver.systems.bulk",
     "_solver.condensed": "_solver.systems.condensed",
     "_solver.opening": "_solver.systems.opening",
+    "hosts.zigzag": "hosts.derivatives",
     "models.directions": "models.pushover.directions",
     "models.drawing": "_output.drawing",
     "models.dynamics": "models.transient.problem",
@@ -31,7 +32,7 @@ MOVED = {
 }
 # The solver's classes, which files of format 0 hold. Today's classes must not be given their data.
 RETIRED = {"Bulk", "Dynamics", "Gauges", "Group", "Layout", "Opening", "Problem", "Replay"}
-RETIRED |= {"Sample", "Walk"}
+RETIRED |= {"Sample", "Walk", "Zigzag"}
 
 
 class Retired:

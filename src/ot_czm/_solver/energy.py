@@ -6,6 +6,7 @@ from ot_czm._arrays import Array
 from ot_czm._compile import kernel
 from ot_czm._solver.algebra.linalg import copy, dot
 from ot_czm._solver.algebra.native import call_python
+from ot_czm._solver.front import front_size
 from ot_czm._solver.rows import (
     DISPLACEMENT,
     DISSIPATED_ENERGY,
@@ -25,6 +26,7 @@ from ot_czm._solver.state import (
     INCREMENTS,
     LAST,
     LAST_RATE,
+    MARK,
     MAX_FORCE,
     MAX_TRACTION,
     MAX_TRAVEL,
@@ -34,6 +36,7 @@ from ot_czm._solver.state import (
     PEAK,
     POINT_COUNT,
     RATE,
+    TARGET,
     TRIAL,
     UNSTABLE_MODES,
     Workspace,
@@ -43,6 +46,8 @@ from ot_czm.laws.base import DAMAGE, DISSIPATED, STORED
 Energies = tuple[float, float, float]
 
 ENERGY_TOLERANCE = 2e-4  # For one increment, as a fraction of the work done so far.
+# And as a fraction of the dissipated energy, which counts as no less than a fraction of the work.
+DISSIPATION_TOLERANCE, LEAST_DISSIPATION = 2e-3, 5e-3
 UNRESOLVED = (
     1e-11  # A stiffness under this fraction of the intact one is round-off: all has parted.
 )
@@ -96,7 +101,12 @@ def imbalance(w: Workspace, found: Energies) -> tuple[float, float]:
     lost = work - scalars[WORK] - stored + scalars[STORED_ENERGY]
     lost -= dissipated - scalars[DISSIPATED_ENERGY]
     done = max(scalars[MAX_WORK], abs(work - scalars[ORIGIN_WORK]))
-    return lost, ENERGY_TOLERANCE * done + 1e-9 * abs(stored)
+    tolerance = ENERGY_TOLERANCE * done
+    if dissipated > scalars[DISSIPATED_ENERGY]:
+        tolerance = min(
+            tolerance, DISSIPATION_TOLERANCE * max(dissipated, LEAST_DISSIPATION * done)
+        )
+    return lost, tolerance + 1e-9 * abs(stored)
 
 
 @kernel
@@ -126,7 +136,9 @@ def record(w: Workspace, row: Array) -> None:
     """Write the last equilibrium into a row of results, with its fields if there is room."""
     last, layout = w.vectors[LAST], w.layout
     copy(row[: layout.energies], last)
-    copy(row[layout.energies : layout.crack_sizes], w.scalars)
+    copy(row[layout.energies : layout.front], w.scalars)
+    row[layout.front] = front_size(w.neighbours, w.old[:, DAMAGE])
+    row[layout.target], row[layout.mark] = w.scalars[TARGET], w.scalars[MARK]
     row[layout.crack_sizes : layout.separations] = 0.0
     for law in w.laws:
         size = 0.0

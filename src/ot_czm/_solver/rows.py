@@ -1,9 +1,11 @@
 """The layout of a row of results, which describes one equilibrium at unit thickness.
 
-A row holds each load case's factor and response, the energies, and each path's crack size. If
-fields are wanted, the separations and tractions (three a point, also in 2D) and the damage follow.
+A row holds each load case's factor and response, the energies, three notes, and each path's crack
+size. If fields are wanted, the separations and tractions (three a point, also in 2D) and the damage
+follow.
 """
 
+import itertools
 from typing import NamedTuple
 
 from ot_czm._arrays import Array
@@ -36,6 +38,9 @@ class RowLayout(NamedTuple):
     """Where each part of a row starts."""
 
     energies: int
+    front: int  # See `front.front_size`.
+    target: int  # The number of the target that the load is on its way to.
+    mark: int  # The name that an observer has given the state.
     crack_sizes: int
     separations: int
     tractions: int
@@ -44,9 +49,8 @@ class RowLayout(NamedTuple):
 
     @classmethod
     def of(cls, cases: int, paths: int, points: int) -> "RowLayout":
-        sizes = 2 * cases + ENERGY_COUNT
-        fields = sizes + paths
-        return cls(2 * cases, sizes, fields, *(fields + count * points for count in (3, 6, 7)))
+        sizes = ENERGY_COUNT, 1, 1, 1, paths, 3 * points, 3 * points, points
+        return cls._make(itertools.accumulate(sizes, initial=2 * cases))
 
     def width(self, fields: bool) -> int:
         """Return how many numbers a row holds."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ot_czm._arrays import Array
+from ot_czm._solver.front import Neighbours
 from ot_czm._solver.rows import ENERGY_COUNT, PROBES, RowLayout
 from ot_czm.laws.base import OWN, compiled
 
@@ -37,9 +38,10 @@ LAST, LAST_RATE, TRIAL, RATE, STEP, BASE, ELASTIC = range(7)
     BEST_FORCE,  # Under force control: the nearest to the target so far, and the travel then.
     BEST_TRAVEL,
     HAS_BROKEN,  # Whether a trial has broken a point, so that the curve may oscillate.
+    IS_CONTINUED,  # Whether this pass has left the load history, to go straight on.
     MARK,  # The observer's name for this state, which so comes back with a checkpoint.
     SCALAR_COUNT,
-) = range(ENERGY_COUNT, ENERGY_COUNT + 17)
+) = range(ENERGY_COUNT, ENERGY_COUNT + 18)
 
 # Entries of `Workspace.report`: Newton's last iteration, and its residual over the tolerance.
 ITERATION, RESIDUAL = range(2)
@@ -65,6 +67,7 @@ class Workspace(NamedTuple):
     constraint: Array
     report: Array
     layout: RowLayout
+    neighbours: Neighbours
     jumps: int  # Where the separations start in a state vector.
     extent: float  # The size of the structure.
     # Addresses of Python callables, which a `Solver` owns: to call after each accepted increment,
@@ -84,7 +87,12 @@ class PathLaw(NamedTuple):
 
 
 def allocate(
-    laws: Sequence[PathLaw], weights: Array, layout: RowLayout, extent: float, dofs: int = 0
+    laws: Sequence[PathLaw],
+    weights: Array,
+    layout: RowLayout,
+    neighbours: Neighbours,
+    extent: float,
+    dofs: int = 0,
 ) -> Workspace:
     """Return the workspace of an unloaded, intact structure."""
     points = len(weights)
@@ -116,6 +124,7 @@ def allocate(
         constraint=np.zeros(GOAL + 1),
         report=np.zeros(RESIDUAL + 1),
         layout=layout,
+        neighbours=neighbours,
         jumps=layout.energies,
         extent=extent,
     )

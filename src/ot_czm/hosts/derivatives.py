@@ -1,6 +1,5 @@
 """A function's gradient and Hessian: exact where the model allows, and by differences elsewhere."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from ot_czm._threads import OneThread
 from ot_czm.batch.task import Failure
 from ot_czm.errors import InputError, SolveError
 from ot_czm.hosts.differences import HESSIAN_WIDENING, Differences
-from ot_czm.hosts.zigzag import Zigzag
 
 CHOICES = ("auto", "differences")
 
@@ -28,16 +26,13 @@ class Derivatives(Saved):
         task = self.evaluator.task
         offered = task.model._differentiable(task.outputs) if choice == "auto" else set()
         self.offered = self.was_exact = np.array([name in offered for name in task.inputs])
-        self.was_smoothed = False
 
-    @functools.cached_property
-    def zigzag(self) -> Zigzag:
-        return Zigzag(self.differences)
+    def _upgraded(self, description: dict[str, Any], version: int) -> dict[str, Any]:
+        return {k: v for k, v in description.items() if k not in ("zigzag", "was_smoothed")}
 
     def methods(self) -> dict[str, str]:
         pairs = zip(self.evaluator.task.inputs, self.was_exact, strict=True)
-        own = "smoothed" if self.was_smoothed else "exact"
-        return {name: own if exact else "differences" for name, exact in pairs}
+        return {name: "exact" if exact else "differences" for name, exact in pairs}
 
     def gradient(self, point: Any) -> np.ndarray:
         """Return the derivatives, inputs by outputs."""
@@ -47,9 +42,7 @@ class Derivatives(Saved):
         self.was_exact = found.all(1)
         if len(rest := np.flatnonzero(~self.was_exact)):
             slopes[rest] = np.where(found[rest], slopes[rest], self.differences.gradient(x, rest))
-        smoothed = self.zigzag.smoothed(x, slopes, self.was_exact) if self.was_exact.any() else None
-        self.was_smoothed = smoothed is not None
-        return slopes if smoothed is None else smoothed
+        return slopes
 
     def hessian(self, point: Any) -> np.ndarray:
         """Return the second derivatives, inputs by inputs by outputs."""

@@ -147,8 +147,7 @@ class ModelFunction(Hosted, SavedFunction, ot.Function):
     def getDerivativeMethods(self) -> dict[str, str]:
         """Return "exact" or "differences" for each input: what the last gradient used.
 
-        Before the first gradient, it is what the model offers. "smoothed" means exact, but for a
-        difference across a kink over which the last gradients went to and fro.
+        Before the first gradient, it is what the model offers.
         """
         return self._bridge.derivatives.methods()
 

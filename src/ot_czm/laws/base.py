@@ -40,6 +40,7 @@ class Law(Parametric, ABC):
 
     memory: ClassVar[int] = 0
     """How many history variables the kernel keeps, after the three that every law has."""
+    _starts_broken: ClassVar[bool] = False
 
     @staticmethod
     def parameter(

@@ -64,6 +64,7 @@ class Precrack(Law):
     stiffness: Number | None = parameter(POSITIVE, None)
 
     memory: ClassVar[int] = 5
+    _starts_broken: ClassVar[bool] = True
 
     def constants(self, values: Mapping[str, float]) -> Sequence[float]:
         return values["stiffness"], values["stiffness"], values["friction"]

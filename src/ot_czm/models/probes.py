@@ -29,8 +29,9 @@ class Gauge(NamedTuple):
 class Probe(Parametric):
     """A quantity to follow through an analysis. Make one with a class method.
 
-    In a pushover its output is the value at the end, unless `at` or `at_peak` says otherwise. In
-    a transient analysis it is the peak of its magnitude. It includes what the preloads do.
+    In a pushover its output is the value at the end, unless `at` or one of the ``at_...`` methods
+    says otherwise. In a transient analysis it is the peak of its magnitude. It includes what the
+    preloads do.
 
     Examples
     --------
@@ -38,6 +39,8 @@ class Probe(Parametric):
     Probe.opening('mouth').at_peak()
     >>> Probe.displacement("tip", "y").at(force=500.0)
     Probe.displacement('tip', 'y').at(force=500.0)
+    >>> Probe.force().at_crack_size(40.0, "bond")
+    Probe.force().at_crack_size(40.0, 'bond')
     """
 
     _kind: str
@@ -46,6 +49,7 @@ class Probe(Parametric):
     _base: Place | None = None
     _when: str = "end"
     level: Number | None = parameter(ANY, None)
+    _event_path: Place | None = None
 
     def __post_init__(self) -> None:
         if self._kind not in _KINDS or not isinstance(self._place, Place | None):
@@ -90,21 +94,52 @@ class Probe(Parametric):
         if (force is None) == (displacement is None):
             raise InputError("Probe.at needs either force= or displacement=, and not both.")
         when, level = ("displacement", displacement) if force is None else ("force", force)
-        return dataclasses.replace(self, _when=when, level=level)
+        return self._read(when, level)
 
     def at_peak(self) -> "Probe":
-        """Read the probe at the peak force."""
-        return dataclasses.replace(self, _when="peak", level=None)
+        """Read the probe at the highest force."""
+        return self._read("peak")
+
+    def at_first_peak(self) -> "Probe":
+        """Read the probe where the force first starts to fall, even if it later rises higher.
+
+        A fall that the next three elements of crack growth make up for is the mesh's, and does not
+        count.
+        """
+        return self._read("first_peak")
+
+    def at_onset(self, path: "PlaceLike | None" = None) -> "Probe":
+        """Read the probe when the first point of one key of ``interfaces``, or of any, is damaged.
+
+        At the tip of a crack or a sharp notch, that depends on the mesh and the penalty stiffness.
+        Use `at_crack_size` there.
+        """
+        return self._read("onset", None, path)
+
+    def at_crack_size(self, size: Number, path: "PlaceLike | None" = None) -> "Probe":
+        """Read the probe when ``Probe.crack_size(path)`` first reaches a value.
+
+        If the crack jumps past it, the probe is interpolated between the two ends of the jump.
+        """
+        return self._read("crack_size", size, path)
+
+    def _read(
+        self, when: str, level: Number | None = None, path: "PlaceLike | None" = None
+    ) -> "Probe":
+        place = None if path is None else as_place(path)
+        return dataclasses.replace(self, _when=when, level=level, _event_path=place)
 
     def __repr__(self) -> str:
         given = [repr(part) for part in (self._place, self._axis) if part is not None]
         given += [] if self._base is None else [f"relative_to={self._base!r}"]
-        when = {"end": "", "peak": ".at_peak()"}.get(
-            self._when, f".at({self._when}={self.level!r})"
-        )
+        event = ", ".join(repr(part) for part in (self.level, self._event_path) if part is not None)
+        when = "" if self._when == "end" else f".at_{self._when}({event})"
+        if self._when in ("force", "displacement"):
+            when = f".at({self._when}={event})"
         return f"Probe.{self._kind}({', '.join(given)}){when}"
 
     def _bind(self, structure: Structure, dofs: DofMap) -> Gauge:
+        self._event_paths(structure)  # Which refuses a wrong one.
         return _KINDS[self._kind](self, structure, dofs)
 
     @property
@@ -124,12 +159,19 @@ class Probe(Parametric):
 
     def _paths(self, structure: Structure) -> list[int]:
         """Return the crack paths that a size covers."""
-        paths = [as_place(place) for place in structure._interfaces]
-        if self._place is None:
+        return self._numbered(self._place, structure)
+
+    def _event_paths(self, structure: Structure) -> list[int]:
+        """Return the crack paths whose damage decides when it is read."""
+        return self._numbered(self._event_path, structure)
+
+    def _numbered(self, place: Place | None, structure: Structure) -> list[int]:
+        paths = [as_place(each) for each in structure._interfaces]
+        if place is None:
             return list(range(len(paths)))
-        if self._place not in paths:
+        if place not in paths:
             raise InputError(f"{self!r} names no crack path. Give one of {paths}, or none for all.")
-        return [paths.index(self._place)]
+        return [paths.index(place)]
 
 
 def _displacement(probe: Probe, structure: Structure, dofs: DofMap) -> Gauge:

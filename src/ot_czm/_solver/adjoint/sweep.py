@@ -16,6 +16,7 @@ from ot_czm._solver.adjoint.linear_part import LinearPart
 from ot_czm._solver.adjoint.partials import Partials
 from ot_czm._solver.adjoint.response import Response
 from ot_czm._solver.adjoint.tape import Reading, State, Tape, Term
+from ot_czm._solver.front import front_slopes
 from ot_czm._solver.rows import (
     DISPLACEMENT,
     DISSIPATED_ENERGY,
@@ -104,7 +105,7 @@ class Sweep:
                 moved, parent = self._visit(tape.state(step), seeds, owed), tape.parents[step]
                 if tape.snaps.get(parent) == step and not tape.ends_leg[step]:
                     shifts[parent] += moved
-                elif not tape.ends_leg[step]:
+                elif not (tape.ends_leg[step] or self._move_with_corner(step, moved)):
                     self.doubt += (moved * tape.travel[step]) ** 2
 
     def slope(self, at: State) -> float:
@@ -151,11 +152,29 @@ class Sweep:
             earlier = self.slope(tape.beside(step, -run / 2 - sign * tape.clear[step], sign))
             if abs(earlier - slopes[0]) > FOLD * abs(slopes[0]):
                 self.doubt += (by_history * tape.travel[step]) ** 2
+        self._add_meeting((before, past._replace(parent=before.parent)), slopes, weights)
+
+    def _add_meeting(
+        self, sides: tuple[State, State], slopes: tuple[float, float], weights: Array
+    ) -> bool:
+        """Add weights times the move of the point where two branches meet, if they differ."""
         if abs(slopes[0] - slopes[1]) <= 1e-7 * (abs(slopes[0]) + abs(slopes[1])):
-            return  # No event: the step was only hard to solve.
-        for at, side in ((before, -1.0), (past._replace(parent=before.parent), 1.0)):
+            return False
+        for at, side in zip(sides, (-1.0, 1.0), strict=True):
             scaled = (side / (slopes[0] - slopes[1]) * weights).tolist()
             self._visit(at, [(k, FORCE, by) for k, by in enumerate(scaled) if by], None)
+        return True
+
+    def _move_with_corner(self, step: int, weights: Array) -> bool:
+        """If a step ends on a corner, add weights times the corner's move, and return True.
+
+        Points may start to unload there, and their history then moves with the corner.
+        """
+        for before, past, turn in self.tape.corner_sides(step) if weights.any() else ():
+            slopes = self.slope(before), self.slope(past)
+            if abs(slopes[0] - slopes[1]) > 0.5 * turn:
+                return self._add_meeting((before, past), slopes, weights)
+        return False
 
     def _visit(self, at: State, seeds: list[Seed], owed: Owed | None) -> Array:
         """Go back over one step. Return the outputs' derivatives by its displacement."""
@@ -224,6 +243,9 @@ class Sweep:
                 on_loads[entry, k] += weight
             elif entry >= sizes:
                 made[:, 3 + DAMAGE, k] += weight * self.tape.sizes[entry - sizes]
+            elif entry == self.w.layout.front:
+                slopes = front_slopes(self.w.neighbours, table[:, -1, 3 + DAMAGE])
+                made[:, 3 + DAMAGE, k] += weight * slopes
             elif entry == first + DISSIPATED_ENERGY:
                 made[:, 3 + DISSIPATED, k] += weight * areas
             else:  # The stored energy, with the bulk's by Clapeyron's theorem.

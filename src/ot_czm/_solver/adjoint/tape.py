@@ -1,20 +1,32 @@
 """The accepted steps of a walk, kept for the way back."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ot_czm._arrays import Array
 from ot_czm._solver import state
-from ot_czm._solver.rows import DISPLACEMENT, FORCE, PRELOAD, RELEASED_ENERGY
+from ot_czm._solver.rows import (
+    DISPLACEMENT,
+    DISSIPATED_ENERGY,
+    FORCE,
+    PRELOAD,
+    PRELOAD_RESPONSE,
+    RELEASED_ENERGY,
+    STORED_ENERGY,
+)
 from ot_czm._solver.state import LAST, LAST_RATE, SCALAR_COUNT, Workspace
+from ot_czm._solver.static.analysis import NewtonHistory
 from ot_czm._solver.static.increments import FAR
 from ot_czm.laws.base import DAMAGE
 
 # A step may end on a kink, to 1e-9 of the travel. At this share of it, the side is beyond doubt.
 CLEAR = 1e-7
+# A step ends on a corner if that turns the slope by CORNER times the secant, and lies within the
+# fraction ON_CORNER of an increment from it.
+CORNER, ON_CORNER = 1e-4, 0.03
 SPACING = 8  # The history is kept at every so many steps, and replayed between them.
 DROP = 0.05  # The least drop in force, as a share of what the secant stiffness gains in the step.
 
@@ -51,6 +63,10 @@ class Shift(NamedTuple):
 Term = Reading | Shift
 
 
+def scaled(terms: list[Term], factor: float) -> list[Term]:
+    return [term._replace(weight=factor * term.weight) for term in terms]
+
+
 class Tape:
     """Observes a walk in the workspace `w`. The passes over the peak branch off the first."""
 
@@ -71,7 +87,7 @@ class Tape:
         if step % SPACING == 0:
             self.kept[step] = self.w.old.copy()
 
-    def close(self, advance: Callable[[Array, Array], Array]) -> None:
+    def close(self, advance: Callable[[Array, Array], Array], history: NewtonHistory) -> None:
         """Find the passes, the targets and the snap-backs of the finished walk.
 
         `advance` gives the new history from the jumps and the old one.
@@ -90,15 +106,24 @@ class Tape:
         self.clear = CLEAR * self.scalars[:, state.MAX_TRAVEL]
 
         count = len(heads)
-        starts = (np.flatnonzero(parents[1:] != np.arange(count - 1)) + 1).tolist()
-        self.end = [*starts, count][0] - 1
-        self.top = [self.parents[starts[-1]], *range(starts[-1], count)] if starts else []
-        steps = np.arange(self.origin + 1, count)
-        target = self.scalars[:, state.TARGET]
+        self.end, self.top = (
+            history.last_step,
+            history.top[:, self.layout.mark].astype(int).tolist(),
+        )
+        steps, target = np.arange(self.origin + 1, count), self.scalars[:, state.TARGET]
+        # A pass that goes straight on has targets of its own, which are no part of the history.
+        is_continued, moves = (
+            self.scalars[:, state.IS_CONTINUED] > 0,
+            self.travel - self.travel[parents],
+        )
+        passed = ((target > target[parents]) & ~is_continued) | (moves * moves[parents] < 0.0)
         self.ends_leg = np.zeros(count, bool)
-        passed = steps[target[steps] > target[parents[steps]]]
-        self.ends_leg[[*parents[passed], self.end]] = True
-        self.ends_leg[-1] |= self.travel[-1] == self.travel[self.end]
+        self.ends_leg[parents[steps[passed[steps]]]] = parents[steps[passed[steps]]] > self.origin
+        for end in (self.end, *self.top[-1:]):
+            # A collapse ends at a displacement, and not at the control's target.
+            self.ends_leg[end] |= (
+                self.travel[end] == self.travel[self.end] and not history.collapsed
+            )
         released = self.scalars[:, RELEASED_ENERGY]
         lossy = steps[released[steps] != released[parents[steps]]].tolist()
         self.snaps = {self.parents[step]: step for step in lossy if self._drops(step)}
@@ -114,10 +139,31 @@ class Tape:
         # Just before a fold the tangent is too steep to tell.
         return bool(clear[1] and (share < 2 * FAR[1] or (clear[0] and misses.prod() > 0.0)))
 
-    def row_steps(self, count: int) -> list[int]:
-        """Return the step that is the preloaded state, then that of each of `count` targets."""
-        targets = self.scalars[self.origin + 1 : self.end + 1, state.TARGET]
-        return (self.origin + targets.searchsorted(np.arange(count + 1))).tolist()
+    def release(self, before: int) -> list[Term]:
+        """Return the terms of the potential energy that the snap-back after a step loses."""
+        after, energies = self.snaps[before], self.layout.energies
+        first, second = self.loads[before], self.loads[after]
+        terms: list[Term] = [Shift(before, first[FORCE] - second[FORCE])]
+        run = second[DISPLACEMENT] - first[DISPLACEMENT]
+        for step, sign in ((before, 1.0), (after, -1.0)):
+            # Each side is read at a fixed displacement, clear of the corner that starts it.
+            at = self.beside(step, -sign * np.sign(run) * self.clear[step], np.sign(run))
+            terms += [
+                Reading(at, energies + STORED_ENERGY, sign),
+                Reading(at, energies + DISSIPATED_ENERGY, sign),
+                Reading(at, PRELOAD_RESPONSE, sign * first[PRELOAD]),
+                Reading(at, FORCE, run / 2),
+            ]
+        return terms
+
+    def released(self, step: int) -> list[Term]:
+        """Return the terms of the energy that the snap-backs up to a step have released."""
+        terms = []
+        while step > self.origin:
+            if self.snaps.get(self.parents[step]) == step:
+                terms += self.release(self.parents[step])
+            step = self.parents[step]
+        return terms
 
     def history(self, step: int) -> Array:
         """Return the history after a step."""
@@ -154,6 +200,40 @@ class Tape:
             parent = self.parents[parent]
         return State(parent, vector + distance * rate, False, self._share(travel))
 
+    def corners(self, first: Array, second: Array) -> Array:
+        """Return the fraction of each increment at which the tangents at its ends meet."""
+        run = self.travel[second] - self.travel[first]
+        behind = run * self.slopes[second] - (self.loads[second, FORCE] - self.loads[first, FORCE])
+        bend = run * (self.slopes[second] - self.slopes[first])
+        return np.divide(behind, bend, out=np.full(len(run), 0.5), where=bend != 0.0).clip(0.0, 1.0)
+
+    def corner_sides(self, step: int) -> Iterator[tuple[State, State, float]]:
+        """If a step ends near a corner, yield states ever further from that, on each side.
+
+        The change of slope at the corner comes with them. They enclose it once they show that.
+        """
+        parent = self.parents[step]
+        if parent < self.origin or step == self.origin:
+            return
+        run = self.travel[step] - self.travel[parent]
+        for first in (parent, step):  # The corner lies just before the step's end, or just after.
+            second = step if first == parent else step + 1
+            if second == len(self.parents) or self.parents[second] != first:
+                continue
+            length, sign = self.travel[second] - self.travel[first], np.sign(run)
+            turn = abs(self.slopes[second] - self.slopes[first])
+            least = CORNER * abs(self.loads[step, FORCE])
+            if turn * abs(self.travel[step]) <= least or length * run <= 0.0:
+                continue
+            ahead = self.corners(np.array([first]), np.array([second]))[0] * length
+            offset = abs(self.travel[first] + ahead - self.travel[step])
+            near, margin = ON_CORNER * max(abs(length), abs(run)), self.clear[step] + offset / 4
+            while max(offset, margin) < near:
+                before = self.beside(first, ahead - sign * margin, sign)
+                past = self.beside(second, ahead - length + sign * margin, sign)
+                yield before._replace(parent=parent), past._replace(parent=parent), turn
+                margin *= 4.0
+
     def _share(self, travel: float) -> float:
         return 0.0 if self.by_force else travel / self.magnitude
 
@@ -161,7 +241,7 @@ class Tape:
         """Return an entry of the rows of some steps."""
         if entry < self.layout.energies:
             return self.loads[steps, entry]
-        if entry < self.layout.crack_sizes:
+        if entry < self.layout.front:
             return self.scalars[steps, entry - self.layout.energies]
         weights = self.sizes[entry - self.layout.crack_sizes]
         return np.array([weights @ self.history(step)[:, DAMAGE] for step in steps])

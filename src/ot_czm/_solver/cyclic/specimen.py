@@ -8,9 +8,10 @@ import numpy as np
 from ot_czm import _compile
 from ot_czm._arrays import Array
 from ot_czm._solver import state
+from ot_czm._solver.history import Loading
 from ot_czm._solver.rows import FORCE
-from ot_czm._solver.static.analysis import Loading, solve
-from ot_czm._solver.static.plan import COUNT, Plan
+from ot_czm._solver.static.analysis import NewtonHistory
+from ot_czm._solver.static.plan import REACHED, bare
 from ot_czm._solver.static.solver import Solver
 from ot_czm._solver.static.stepping import march
 from ot_czm._solver.status import CONVERGED
@@ -96,16 +97,8 @@ class Specimen:
         self.constants = np.repeat([w.constants[at : at + n] for at, n in spans], runs[:, 1], 0)
         self.rows = np.zeros((len(forces) + 1, w.layout.width(True)))
         self.jumps = w.layout.view(self.rows[1:]).separation
-        self.plan = Plan(
-            targets=forces,
-            by_force=True,
-            limit=np.inf,
-            level=0.0,
-            rows=self.rows,
-            checkpoints=np.zeros((2, len(w.memory))),
-            notes=np.zeros(COUNT + 1),
-            aims=False,  # A cycle is read at its turns alone, and aiming would double its cost.
-        )
+        # A cycle is read at its turns alone, and aiming at corners would double its cost.
+        self.plan = bare(forces, by_force=True, aims=False)._replace(rows=self.rows)
         march(w, system, self.plan._replace(targets=forces[:0]))  # Makes it a state to return to.
 
     def size(self) -> float:
@@ -118,7 +111,7 @@ class Specimen:
 
     def start(self, preloaded: bool) -> bool:
         """Apply the preloads and the first cycle. Tell whether the specimen survives them."""
-        first = solve(self.solver, Loading(self.forces, True, preloaded, fields=True))
+        first = NewtonHistory(self.solver, Loading(self.forces, True, preloaded, fields=True))
         self.rows[:] = first.rows
         return not first.collapsed
 
@@ -133,9 +126,9 @@ class Specimen:
         rows = np.empty((len(forces) + 1, self.w.layout.width(False)))
         self.w.scalars[state.TARGET] = 0
         status = march(self.w, self.system, self.plan._replace(targets=forces, rows=rows))
-        sizes = self.w.layout.view(rows[each : int(self.plan.notes[COUNT]) : each]).crack_sizes.sum(
-            1
-        )
+        sizes = self.w.layout.view(
+            rows[each : int(self.plan.notes[REACHED]) : each]
+        ).crack_sizes.sum(1)
         if status == CONVERGED and (status := self.cycle()) == CONVERGED:
             sizes = np.append(sizes, self.size())
         return status, sizes
@@ -158,8 +151,8 @@ class Specimen:
         while factor <= UNBREAKABLE:
             self.w.scalars[state.TARGET] = 0
             force = factor * self.forces[:1]
-            pull = solve(self.solver, Loading(force, True, preloaded))
-            self.w.memory[:] = saved
+            pull = NewtonHistory(self.solver, Loading(force, True, preloaded))
+            self.w.memory[:] = saved  # A history that collapses has found its peak already.
             if pull.collapsed:
                 return float(pull.peak[FORCE])
             factor *= 4.0

@@ -11,6 +11,7 @@ from ot_czm._solver.energy import UNRESOLVED
 from ot_czm._solver.events import pieces
 from ot_czm._solver.events.pieces import JUMP, PATH, SCALE, Points
 from ot_czm._solver.events.zone import RESPONSE, Zone
+from ot_czm._solver.front import Neighbours, front_at
 from ot_czm._solver.peak import BAND, find_peak
 from ot_czm._solver.rows import (
     DISPLACEMENT,
@@ -25,22 +26,28 @@ from ot_czm._solver.rows import (
 from ot_czm._solver.systems.influence import SWEPT, System
 
 PEAK, BEFORE, NOW, TARGETS = range(4)  # Rows of `Records.rows`. The targets' start at the last.
-TARGET, TOP, PEAK_FORCE, MAX_WORK = range(4)  # Entries of `Records.notes`.
+TARGET, TOP, PEAK_FORCE, MAX_WORK, EVENTS = range(5)  # Entries of `Records.notes`.
 IMBALANCE = 1e-8
 
 
 class Records(NamedTuple):
     rows: Array
     top: Array  # The state at each event, but for those known to lie under the peak's band.
+    events: Array  # The state at every event, without its fields.
     notes: Array
     weights: Array
+    damage: Array
     layout: RowLayout
+    neighbours: Neighbours
 
 
-def allocate(targets: int, layout: RowLayout, weights: Array, fields: bool, room: int) -> Records:
-    size = layout.width(fields)
-    rows = np.zeros((TARGETS + 1 + targets, size))
-    return Records(rows, np.empty((room, size)), np.zeros(4), weights, layout)
+def allocate(
+    targets: int, layout: RowLayout, weights: Array, neighbours: Neighbours, fields: bool, room: int
+) -> Records:
+    size, points = layout.width(fields), len(weights)
+    rows, top = np.zeros((TARGETS + 1 + targets, size)), np.empty((room, size))
+    events = np.empty((room * (1 + points // 64), layout.width(False)))
+    return Records(rows, top, events, np.zeros(5), weights, np.zeros(points), layout, neighbours)
 
 
 @kernel
@@ -49,19 +56,34 @@ def begin(r: Records, z: Zone, s: System, p: Points) -> None:
     for i in range(len(r.weights)):
         if pieces.is_broken(p, i):
             r.rows[NOW, r.layout.crack_sizes + p.states[PATH, i]] += r.weights[i]
+            r.damage[i] = 1.0
     _fields(r, z, s, p)
     copy(r.rows[BEFORE], r.rows[NOW])
     copy(r.rows[TARGETS], r.rows[NOW])
     copy(r.top[0], r.rows[NOW])
-    r.notes[TOP] = 1
+    copy(r.events[0], r.rows[NOW])
+    r.notes[TOP] = r.notes[EVENTS] = 1
 
 
 @point_kernel
 def dissipate(r: Records, p: Points, i: int, energy: float) -> None:
     if energy != 0.0:
         r.rows[NOW, r.layout.energies + DISSIPATED_ENERGY] += energy
-        size = r.weights[i] * energy / pieces.toughness(p, i)
-        r.rows[NOW, r.layout.crack_sizes + p.states[PATH, i]] += size
+        damage = p.values[pieces.DISSIPATED, i] / pieces.toughness(p, i)
+        damage, front = (
+            1.0 if pieces.is_broken(p, i) else damage,
+            front_at(r.neighbours, r.damage, i),
+        )
+        r.rows[NOW, r.layout.crack_sizes + p.states[PATH, i]] += r.weights[i] * (
+            damage - r.damage[i]
+        )
+        r.damage[i] = damage
+        r.rows[NOW, r.layout.front] += front_at(r.neighbours, r.damage, i) - front
+
+
+@point_kernel
+def release(r: Records, energy: float) -> None:
+    r.rows[NOW, r.layout.energies + RELEASED_ENERGY] += energy
 
 
 @kernel
@@ -71,9 +93,7 @@ def _fields(r: Records, z: Zone, s: System, p: Points) -> None:
         response, scale = z.vectors[RESPONSE, i], p.values[SCALE, i]
         traction = 0.0 if s.tables[SWEPT, i] else -response * scale / r.weights[i]
         row[layout.separations + 3 * i] = (p.values[JUMP, i] - response) / scale
-        row[layout.tractions + 3 * i], row[layout.damage + i] = traction, 1.0
-        if not pieces.is_broken(p, i):
-            row[layout.damage + i] = p.values[pieces.DISSIPATED, i] / pieces.toughness(p, i)
+        row[layout.tractions + 3 * i], row[layout.damage + i] = traction, r.damage[i]
 
 
 @point_kernel
@@ -123,9 +143,7 @@ def _keep_top(r: Records) -> bool:
 
 
 @kernel
-def note(
-    r: Records, z: Zone, s: System, p: Points, at: float, leg: Array, way: float, snapped: bool
-) -> bool:
+def note(r: Records, z: Zone, s: System, p: Points, at: float, leg: Array, way: float) -> bool:
     """Record an equilibrium and the targets passed on the way. Tell whether there was room."""
     before, now, load = r.rows[BEFORE], r.rows[NOW], len(r.weights)
     now[DISPLACEMENT] = at
@@ -134,8 +152,6 @@ def note(
     if abs(now[FORCE]) < UNRESOLVED * s.matrix[load, load] * abs(at):
         now[FORCE] = 0.0
     _energies(r, now)
-    if snapped:
-        now[r.layout.energies + RELEASED_ENERGY] += max(_lost(r), 0.0)
     _fields(r, z, s, p)
     target, run = int(r.notes[TARGET]), at - before[DISPLACEMENT]
     while target < len(leg) and way * (at - leg[target]) >= 0.0:
@@ -149,4 +165,9 @@ def note(
     r.notes[TARGET], r.notes[PEAK_FORCE] = target, max(r.notes[PEAK_FORCE], now[FORCE])
     r.notes[MAX_WORK] = max(r.notes[MAX_WORK], now[r.layout.energies + WORK])
     copy(before, now)
+    count = int(r.notes[EVENTS])
+    if count == len(r.events):
+        return False
+    copy(r.events[count], now)
+    r.events[count, r.layout.target], r.notes[EVENTS] = target, count + 1
     return _keep_top(r)

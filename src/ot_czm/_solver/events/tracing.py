@@ -98,7 +98,7 @@ def _unbalance(z: Zone, p: Points, i: int) -> float:
 
 
 @kernel
-def _push(z: Zone, s: System, p: Points, way: float, slack: float) -> bool:
+def _push(z: Zone, s: System, p: Points, r: Records, way: float, slack: float) -> bool:
     """Push the first held point to the next event, or to rest. Tell whether there was either."""
     free = z.counts[FREE]
     i = z.members[free]
@@ -115,6 +115,7 @@ def _push(z: Zone, s: System, p: Points, way: float, slack: float) -> bool:
         return False
     opening = place == NOTHING or way * z.vectors[MOVES, place] > 0.0
     _advance(z, p, way * length)
+    records.release(r, (way * force - 0.5 * stiffness * length) * length)
     if point == NOTHING:
         return zone.release(z, s, p, free)
     _change(z, s, p, point, place, opening)
@@ -218,7 +219,7 @@ def _trace(z: Zone, s: System, p: Points, r: Records, targets: Array) -> int:
         influence.count_work(s, 3 * z.counts[FREE] ** 2 + (z.counts[FREE] + 3) * load, 0)
         length, point, place, held = 0.0, NOTHING, NOTHING, z.counts[FREE] < z.counts[OPEN]
         if held:
-            if not _push(z, s, p, 1.0 if opening else -1.0, slack):
+            if not _push(z, s, p, r, 1.0 if opening else -1.0, slack):
                 return FAILED
             if z.counts[FREE] < z.counts[OPEN]:
                 continue
@@ -241,7 +242,7 @@ def _trace(z: Zone, s: System, p: Points, r: Records, targets: Array) -> int:
         # Taking one point at a time can tip a symmetric structure off its symmetric path.
         if has_twins and length > TIE * abs(at) and not _twins_agree(p):
             return FAILED
-        if not records.note(r, z, s, p, at, targets[:end], way, held):
+        if not records.note(r, z, s, p, at, targets[:end], way):
             return OUT_OF_ROOM
         if point == NOTHING:
             continue

@@ -1,158 +1,169 @@
-"""A whole load history: the preloads, the targets, and a second pass over the peak."""
+"""A whole load history by Newton's method: the preloads, the targets, and further passes."""
 
-from typing import NamedTuple
+import functools
 
 import numpy as np
 
 from ot_czm._arrays import Array
 from ot_czm._solver import state
-from ot_czm._solver.energy import record
+from ot_czm._solver.history import MAX_NUMBERS, History, Loading
 from ot_czm._solver.peak import peak_state
 from ot_czm._solver.rows import DISPLACEMENT, FORCE, PRELOAD, PRESET, WORK
+from ot_czm._solver.static import plan as plans
 from ot_czm._solver.static.arc_length import follow
 from ot_czm._solver.static.increments import FAR
 from ot_czm._solver.static.newton import RELAX, STANDARD
-from ot_czm._solver.static.plan import COUNT, PEAK_MARGIN, SAFE, Plan
+from ot_czm._solver.static.plan import PEAK_MARGIN, REACHED, RECORDED, STRIDE, Plan
 from ot_czm._solver.static.solver import Solver
-from ot_czm._solver.static.stepping import accept, attempt, march
+from ot_czm._solver.static.stepping import accept, attempt, march, snapshot
 from ot_czm._solver.static.trial import constrain
 from ot_czm._solver.status import COLLAPSED, CONVERGED, FAILED, OUT_OF_ROOM
 from ot_czm._solver.systems.influence import rewind
 from ot_czm.errors import InputError
 
-MAX_NUMBERS = 500_000_000
-FEW_POINTS = 200  # On a larger interface the kinks are many and slight, and are not aimed at.
+FEW_POINTS = 200  # On a larger interface the corners are many and slight, and are not aimed at.
+CHECKPOINTS = 16
+FIRST_ROOM = 256
 
 
-class Loading(NamedTuple):
-    """A load history, and what is wanted of it."""
+class NewtonHistory(History):
+    """Solves on construction. The solver is left wherever the last pass ended."""
 
-    targets: Array  # Forces, or displacements from the preloaded state.
-    by_force: bool
-    preloaded: bool
-    limit: float = np.inf  # Under force control, the travel that counts as collapse.
-    follow_path: bool = False
-    fields: bool = False
-    find_peak: bool = True  # If not, the highest target stands for the peak where no row needs it.
+    def __init__(self, solver: Solver, loading: Loading) -> None:
+        self.solver, self.loading, self.layout = solver, loading, solver.w.layout
+        w, targets, width = solver.w, loading.targets, self.layout.width(loading.fields)
+        if len(targets) * width > MAX_NUMBERS:
+            raise InputError(
+                f"{len(targets)} steps of this model would take over {8 * MAX_NUMBERS / 1e9:g} "
+                "GB. Ask for fewer steps."
+            )
+        self.rows = np.zeros((len(targets) + 1, width))
+        self.top = self.rows[:0]  # The increments of the pass over the peak, once it is made.
+        aims = len(w.weights) <= FEW_POINTS
+        self._plan = plans.bare(targets, loading.by_force, aims, loading.limit)
+        march(w, solver.system, self._plan._replace(targets=targets[:0]))
+        status = self._preload() if loading.preloaded else CONVERGED
+        snapshot(w, self.rows[0])
+        self.increments = self.rows[:1, : self.layout.width(False)].copy()
+        self._checkpoints = np.empty((CHECKPOINTS, len(w.memory)))
+        w.scalars[state.INCREMENT_SIZE], w.scalars[state.BEST_FORCE] = np.inf, -np.inf
+        self._checkpoints[0] = w.memory
+        if status == CONVERGED:
+            plan = self._plan._replace(rows=self.rows, checkpoints=self._checkpoints)
+            status, self.increments = self._recorded(plan, self.increments.shape[1])
+            if status == FAILED:
+                raise solver.failure("along the load history")
+        self._notes, self._last = self._plan.notes.copy(), w.scalars.copy()
+        self.last_step = int(w.scalars[state.MARK])
+        self.collapsed, self._reached = status == COLLAPSED, int(self._notes[REACHED])
+        self._last_force = w.vectors[state.LAST, FORCE]
+        if self.collapsed and not (loading.by_force and self._last[state.BEST_FORCE] > -np.inf):
+            snapshot(w, self.rows[self._reached])
+        if loading.follow_path and self._last[state.MAX_TRAVEL] > 0.0:
+            peak = self.peak
+            self._restore(0)
+            self.rows = follow(solver, self._plan, peak, self.rows[0], self.collapsed)
+        elif self.collapsed:
+            self._fill_after_collapse()
 
-
-class States(NamedTuple):
-    """The states along a load history, each as a row of results."""
-
-    rows: Array  # After the preloads, then at each target.
-    peak: Array
-    collapsed: bool
-
-
-def _preload(solver: Solver, row: Array) -> int:
-    """Bring on the preloads with the control left free, and record the last state reached."""
-    w, system = solver.w, solver.system
-    last, trial, scalars = w.vectors[state.LAST], w.vectors[state.TRIAL], w.scalars
-    size, strategy, status = 1.0, STANDARD, CONVERGED
-    while last[PRELOAD] < 1.0:
-        trial[:] = last
-        trial[PRELOAD] = trial[PRESET] = min(last[PRELOAD] + size, 1.0)
-        constrain(w, FORCE, 0.0)
-        status, unstable, lost, tolerance = attempt(w, system, strategy, False)
-        if status == CONVERGED and (strategy == RELAX or abs(lost) <= tolerance):
-            trial[FORCE] = 0.0
-            accept(w, lost if strategy == RELAX else 0.0, unstable, row)
-            size, strategy = 1.5 * size, STANDARD
-        elif strategy == RELAX:
-            break
-        elif size > FAR[1] * max(last[PRELOAD], 1e-3):
-            size /= 2.0
-        else:
-            strategy = RELAX
-    if status == FAILED:
-        raise solver.failure("under the preloads")
-    scalars[state.ORIGIN], scalars[state.ORIGIN_WORK] = last[DISPLACEMENT], scalars[WORK]
-    scalars[state.MAX_TRAVEL] = scalars[state.MAX_WORK] = 0.0
-    return status
-
-
-def _refined_peak(solver: Solver, plan: Plan, rows: Array) -> Array:
-    """Go over the top of the curve again, in fine steps, and return the state at the peak."""
-    w, system = solver.w, solver.system
-    level, room = w.scalars[state.PEAK], max(2**18 // rows.shape[1], 256)
-    if level == 0.0:
-        return rows[0]
-    while True:
-        w.memory[:] = plan.checkpoints[SAFE]
-        rewind(system, w.old)
-        fine = np.empty((room, rows.shape[1]))
-        status = march(w, system, plan._replace(rows=fine, level=level))
+    def _preload(self) -> int:
+        """Apply the preloads with the control left free."""
+        w, system = self.solver.w, self.solver.system
+        last, trial, scalars = w.vectors[state.LAST], w.vectors[state.TRIAL], w.scalars
+        size, strategy, status = 1.0, STANDARD, CONVERGED
+        while last[PRELOAD] < 1.0:
+            trial[:] = last
+            trial[PRELOAD] = trial[PRESET] = min(last[PRELOAD] + size, 1.0)
+            constrain(w, FORCE, 0.0)
+            status, unstable, unbalanced, tolerance = attempt(w, system, strategy, False)
+            if status == CONVERGED and (strategy == RELAX or abs(unbalanced) <= tolerance):
+                trial[FORCE] = 0.0
+                accept(w, strategy == RELAX, unstable)
+                size, strategy = 1.5 * size, STANDARD
+            elif strategy == RELAX:
+                break
+            elif size > FAR[1] * max(last[PRELOAD], 1e-3):
+                size /= 2.0
+            else:
+                strategy = RELAX
         if status == FAILED:
-            raise solver.failure("near the peak")
-        if status != OUT_OF_ROOM:
-            break
-        room *= 8
-    peak = peak_state(fine[: int(plan.notes[COUNT])])
-    peak[FORCE] = max(peak[FORCE], rows[:, FORCE].max())
-    return peak
+            raise self.solver.failure("under the preloads")
+        scalars[state.ORIGIN], scalars[state.ORIGIN_WORK] = last[DISPLACEMENT], scalars[WORK]
+        scalars[state.MAX_TRAVEL] = scalars[state.MAX_WORK] = 0.0
+        return status
 
+    def _recorded(self, plan: Plan, width: int) -> tuple[int, Array]:
+        """Go through a plan. Return the status, and the present state with every increment."""
+        rows = np.empty((FIRST_ROOM, width))
+        snapshot(self.solver.w, rows[0])
+        plan.notes[RECORDED] = 1
+        while True:
+            status = march(self.solver.w, self.solver.system, plan._replace(increments=rows))
+            if status != OUT_OF_ROOM:
+                return status, rows[: int(plan.notes[RECORDED])]
+            rows = np.vstack([rows, np.empty_like(rows)])
 
-def _start_of_plateau(solver: Solver, plan: Plan, reached: int) -> Array:
-    """Return the state at which the force first comes to the level where it then stayed."""
-    level = plan.rows[reached]
-    targets = np.append(plan.targets[: reached - 1], (1.0 - 1e-6) * level[FORCE])
-    again = plan._replace(targets=targets, rows=np.empty_like(plan.rows[: reached + 1]))
-    if march(solver.w, solver.system, again) != CONVERGED:
-        return level
-    again.rows[-1, FORCE] = level[FORCE]
-    return again.rows[-1]
+    def _restore(self, checkpoint: int) -> None:
+        self.solver.w.memory[:] = self._checkpoints[checkpoint]
+        rewind(self.solver.system, self.solver.w.old)
 
-
-def solve(solver: Solver, loading: Loading) -> States:
-    """Solve from rest through a load history."""
-    targets, by_force, preloaded, limit, follow_path, fields, find_peak = loading
-    w, system = solver.w, solver.system
-    if len(targets) * w.layout.width(fields) > MAX_NUMBERS:
-        raise InputError(
-            f"{len(targets)} steps of this model would take over {8 * MAX_NUMBERS / 1e9:g} "
-            "GB. Ask for fewer steps."
-        )
-    rows = np.zeros((len(targets) + 1, w.layout.width(fields)))
-    checkpoints = np.empty((2, len(w.memory)))
-    aims = len(w.weights) <= FEW_POINTS
-    plan = Plan(targets, by_force, limit, 0.0, rows, checkpoints, np.zeros(COUNT + 1), aims)
-    march(w, system, plan._replace(targets=targets[:0]))
-    status, peak = _preload(solver, rows[0]) if preloaded else CONVERGED, rows[0]
-    if status == CONVERGED:
-        w.scalars[state.INCREMENT_SIZE] = np.inf
-        start = plan.checkpoints[:] = w.memory.copy()
-        status = march(w, system, plan)
-        if status == FAILED:
-            raise solver.failure("along the load history")
-    reached = int(plan.notes[COUNT])
-    gain = w.scalars[state.BEST_FORCE] if w.scalars[state.MAX_TRAVEL] > 0.0 else -np.inf
-    if status == COLLAPSED and not (by_force and gain > -np.inf):
-        record(w, rows[reached])
-    if w.scalars[state.MAX_TRAVEL] > 0.0:
-        stalled = by_force and limit == np.inf and w.scalars[state.MAX_TRAVEL] > w.extent
-        if (by_force and status == CONVERGED) or not (find_peak or by_force or follow_path):
-            peak = rows[rows[:, FORCE].argmax()]
-        elif stalled and abs(w.vectors[state.LAST, FORCE]) > (1.0 - PEAK_MARGIN) * gain > 0.0:
-            w.memory[:] = start
-            rows[reached] = _start_of_plateau(solver, plan, reached)
-            peak = rows[rows[: reached + 1, FORCE].argmax()]
-        else:
-            peak = _refined_peak(solver, plan, rows[:reached])
-        if follow_path:
-            w.memory[:] = start
-            rows = follow(solver, plan, peak, rows[0], status == COLLAPSED)
-            peak = peak.copy()
-            peak[FORCE] = max(peak[FORCE], rows[:, FORCE].max())
-            return States(rows, peak, status == COLLAPSED)
-    if status == COLLAPSED and by_force:
+    def _fill_after_collapse(self) -> None:
+        rows, reached, targets = self.rows, self._reached, self.loading.targets
+        if not self.loading.by_force:
+            rows[reached:] = rows[reached]
+            rows[reached:, FORCE] = 0.0
+            rows[reached:, DISPLACEMENT] = rows[0, DISPLACEMENT] + targets[reached - 1 :]
+            return
         # The limit is the peak itself, unless it was met in reverse or after damage by cycling.
-        rising = targets[reached - 1] > rows[reached - 1, FORCE]
-        best = max(gain, rows[reached - 1, FORCE])
-        rows[reached:] = (
-            peak if rising and best >= (1 - PEAK_MARGIN) * peak[FORCE] else rows[reached]
-        )
-    elif status == COLLAPSED:
-        rows[reached:] = rows[reached]
-        rows[reached:, FORCE] = 0.0
-        rows[reached:, DISPLACEMENT] = rows[0, DISPLACEMENT] + targets[reached - 1 :]
-    return States(rows, peak.copy(), status == COLLAPSED)
+        peak, rising = self.peak, targets[reached - 1] > rows[reached - 1, FORCE]
+        best = max(self._last[state.BEST_FORCE], rows[reached - 1, FORCE])
+        is_peak = rising and best >= (1 - PEAK_MARGIN) * peak[FORCE]
+        rows[reached:] = peak if is_peak else rows[reached]
+
+    @functools.cached_property
+    def peak(self) -> Array:
+        rows, reached, last = self.rows, self._reached, self._last
+        if last[state.PEAK] == 0.0 or last[state.MAX_TRAVEL] == 0.0:
+            return rows[0].copy()
+        if self.loading.by_force and not self.collapsed:
+            return rows[rows[:, FORCE].argmax()].copy()
+        unlimited = self.loading.by_force and self.loading.limit == np.inf
+        stalled = unlimited and last[state.MAX_TRAVEL] > self.solver.w.extent
+        if stalled and abs(self._last_force) > (1.0 - PEAK_MARGIN) * last[state.BEST_FORCE] > 0.0:
+            rows[reached] = self._start_of_plateau()
+            return rows[rows[: reached + 1, FORCE].argmax()].copy()
+
+        kept = (len(self.increments) - 1) // int(self._notes[STRIDE]) + 1
+        below = self._checkpoints[1:kept, state.PEAK] < (1.0 - PEAK_MARGIN) * last[state.PEAK]
+        self._restore(int(below.sum()))
+        plan = self._plan._replace(level=last[state.PEAK], notes=self._notes.copy())
+        status, self.top = self._recorded(plan, rows.shape[1])
+        if status == FAILED:
+            raise self.solver.failure("near the peak")
+        peak = peak_state(self.top)
+        peak[FORCE] = max(peak[FORCE], rows[:reached, FORCE].max())
+        return peak
+
+    def _start_of_plateau(self) -> Array:
+        """Return the state at which the force first comes to the level where it then stayed."""
+        level = self.rows[self._reached]
+        targets = np.append(self.loading.targets[: self._reached - 1], (1.0 - 1e-6) * level[FORCE])
+        again = self._plan._replace(targets=targets, rows=np.empty_like(self.rows))
+        self._restore(0)
+        if march(self.solver.w, self.solver.system, again) != CONVERGED:
+            return level
+        again.rows[self._reached, FORCE] = level[FORCE]
+        return again.rows[self._reached]
+
+    def continued(self, index: int, turn: int, targets: Array, tolerances: Array) -> Array:
+        w, stride = self.solver.w, int(self._notes[STRIDE])
+        self._restore(index // stride)
+        if index - index % stride < turn:
+            passed = int(self.increments[turn, self.layout.target]) + 1
+            before = self._plan._replace(targets=self.loading.targets[:passed])
+            if march(w, self.solver.system, before) != CONVERGED:
+                return self.increments[:0]
+        w.scalars[state.TARGET], w.scalars[state.IS_CONTINUED] = 0, True
+        plan = plans.bare(targets, False, self._plan.aims)._replace(tolerances=tolerances)
+        rows = self._recorded(plan, self.increments.shape[1])[1]
+        return rows[max(np.count_nonzero(rows[:, self.layout.target] == 0) - 1, 0) :]

@@ -13,7 +13,7 @@ from ot_czm._solver.state import ELASTIC, GOAL, LAST, LAST_RATE, RATE, TRIAL, Wo
 from ot_czm._solver.static.newton import FULL_NEWTON, RELAX
 from ot_czm._solver.static.plan import Plan
 from ot_czm._solver.static.solver import Solver
-from ot_czm._solver.static.stepping import accept, attempt
+from ot_czm._solver.static.stepping import accept, attempt, snapshot
 from ot_czm._solver.status import COLLAPSED, CONVERGED
 from ot_czm._solver.systems.influence import System
 from ot_czm.errors import SolveError
@@ -110,7 +110,7 @@ def follow(solver: Solver, plan: Plan, peak: Array, first: Array, collapses: boo
     while last[DISPLACEMENT] < end - 1e-12 * abs(end):
         if len(rows) > MAX_STEPS:
             raise SolveError(f"The path needs over {MAX_STEPS} steps. Leave out follow_path.")
-        released = 0.0
+        relaxed = False
         if crawl < MAX_CRAWL and follower.step(arc, end):
             crawl = crawl + 1 if follower.length(trial - last) < 1e-3 * longest else 0
             arc = min(2.0 * arc, longest)
@@ -120,14 +120,15 @@ def follow(solver: Solver, plan: Plan, peak: Array, first: Array, collapses: boo
         else:
             # A corner that neither constraint gets round: cross it as displacement control does.
             follower.predict(min(2e-4 * width, end - last[DISPLACEMENT]), ELASTIC)
-            status, _, released, _ = attempt(w, system, RELAX, True)
+            status, relaxed = attempt(w, system, RELAX, True)[0], True
             if status == COLLAPSED and collapses:
                 break
             if status != CONVERGED:
                 raise solver.failure("by arc-length control (leave out follow_path to do without)")
             arc, crawl, follower.receding = longest / 16.0, 0, False
         rows.append(np.empty_like(first))
-        accept(w, released, 0, rows[-1])
+        accept(w, relaxed, 0)
+        snapshot(w, rows[-1])
         if plan.by_force and len(rows) > 2 and abs(last[FORCE]) < 1e-6 * size[1] < rows[-2][FORCE]:
             break
     return np.array(rows)

@@ -15,7 +15,7 @@ from ot_czm._solver.energy import Energies, energies, imbalance, zero_parted_for
 from ot_czm._solver.peak import BAND
 from ot_czm._solver.rows import DISPLACEMENT, FORCE
 from ot_czm._solver.state import ELASTIC, LAST, LAST_RATE, RATE, TRIAL, Workspace
-from ot_czm._solver.static.plan import PEAK_MARGIN, Leg, Plan
+from ot_czm._solver.static.plan import PEAK_MARGIN, Leg, Plan, given_tolerance
 from ot_czm._solver.static.predictor import fraction_to_corner
 from ot_czm.laws.base import DAMAGE
 
@@ -31,7 +31,7 @@ CORNER_OVERSHOOT = (
     1.0003  # An increment aims this much past a corner, as the curve is not straight.
 )
 GROWTH, GROWTH_IF_STRAIGHT, GROWTH_AFTER_RELAXATION = 2.0, 10.0, 4.0
-HALF, LEAST_CUTBACK = 0.5, 0.01  # Fractions of an increment.
+HALF, MIDDLE, LEAST_CUTBACK = 0.5, 0.15, 0.01  # Fractions of an increment.
 FORCE_NOISE = 1e-13  # Round-off, as a fraction of the force in the intact structure.
 
 
@@ -73,12 +73,14 @@ def breaks_a_point(w: Workspace) -> bool:
 def size_to_corner(w: Workspace, plan: Plan, size: float) -> float:
     """Return how much of the predicted increment ends just past the first corner that matters.
 
-    Corners matter in the peak's band. They also do once points break, since an increment over
-    several might reach the next oscillation of the curve before this one has ended.
+    Corners matter in the peak's band, and where a tolerance is given. They also do once points
+    break, since an increment over several might reach the next oscillation before this one ends.
     """
     top = max(w.vectors[LAST, FORCE], w.vectors[TRIAL, FORCE])
     in_band = top >= (1.0 - BAND) * plan.level > 0.0
-    if not (plan.aims and (in_band or w.scalars[state.HAS_BROKEN])):
+    if not (
+        plan.aims and (in_band or w.scalars[state.HAS_BROKEN] or given_tolerance(w, plan) > 0.0)
+    ):
         return size
     past = CORNER_OVERSHOOT * size * fraction_to_corner(w) + 1e-7 * w.scalars[state.MAX_TRAVEL]
     return min(size, past)
@@ -154,6 +156,10 @@ def _may_hide_limit(w: Workspace, leg: Leg, error: Error) -> bool:
 @point_kernel
 def _relative_tolerance(w: Workspace, plan: Plan, leg: Leg, error: Error) -> tuple[float, float]:
     top, peak = highest_force(w, error), w.scalars[state.PEAK]
+    drops = error.is_snap_back or not error.is_balanced
+    given = given_tolerance(w, plan)
+    if given > 0.0:
+        return given, min(given, DROP_IN_BAND) if drops else given
     if plan.by_force and _may_hide_limit(w, leg, error):
         return AT_TOP
     if not top >= (1.0 - BAND) * plan.level > 0.0:
@@ -163,7 +169,6 @@ def _relative_tolerance(w: Workspace, plan: Plan, leg: Leg, error: Error) -> tup
     if is_crest and top >= max(peak, (1.0 - TOP_DEPTH) * plan.level):
         return AT_TOP
     slack = min(max(len(w.weights) / MANY_POINTS, 1.0) ** 2, MAX_SLACK)
-    drops = error.is_snap_back or not error.is_balanced
     return slack * IN_BAND[0], DROP_IN_BAND if drops else IN_BAND[1]
 
 
@@ -181,7 +186,9 @@ def is_least(increment: Increment, tolerance: Tolerance) -> bool:
 
 
 @kernel
-def cut_back(w: Workspace, increment: Increment, error: Error, tolerance: Tolerance) -> None:
+def cut_back(
+    w: Workspace, plan: Plan, increment: Increment, error: Error, tolerance: Tolerance
+) -> None:
     """Set the size at which to try a rejected increment again."""
     is_first = w.scalars[state.REMAINDER] == 0.0
     crossing = error.behind / (error.ahead + error.behind)
@@ -190,6 +197,8 @@ def cut_back(w: Workspace, increment: Increment, error: Error, tolerance: Tolera
         fraction = CORNER_OVERSHOOT**-2  # The corner is likely a snap-back: stop just short of it.
     elif error.is_balanced and _ends_on_tangent(error.ahead, error.behind):
         fraction = min((2.0 * abs(error.behind) + 0.5 * tolerance.force) / error.force, HALF)
+    elif given_tolerance(w, plan) > 0.0 and abs(crossing - HALF) < MIDDLE:
+        pass  # Exact halves stay where they are as the inputs vary.
     elif increment.converged and 1e-6 < crossing < 1.0 - 1e-6:
         most = 1.0 - LEAST_CUTBACK if is_first and error.is_balanced else HALF
         fraction = min(max(crossing, LEAST_CUTBACK), most)

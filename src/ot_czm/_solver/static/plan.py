@@ -7,8 +7,10 @@ advances by displacement, so that it finds its limit load and passes a temporary
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ot_czm._arrays import Array
-from ot_czm._compile import kernel
+from ot_czm._compile import kernel, point_kernel
 from ot_czm._solver import state
 from ot_czm._solver.algebra.linalg import copy
 from ot_czm._solver.energy import record
@@ -25,22 +27,36 @@ FORCE_OVERSHOOT = 1.01  # An increment aims this much past a target force, and i
 # the travel has grown this many times, and past the structure's size, with no rise in force.
 LOST_STRENGTH, STALLED = 0.2, 100.0
 
-SAFE, RECENT = range(2)
-END_TARGET, END_DISPLACEMENT, COUNT = range(3)
+# Entries of `Plan.notes`: where the peak's band ends, how many rows and increments are written, and
+# how many increments lie between two checkpoints.
+END_TARGET, END_DISPLACEMENT, REACHED, RECORDED, STRIDE = range(5)
 BAND_PASSED = -2
 
 
 class Plan(NamedTuple):
-    """A load history, and room for its results."""
+    """A load history, and room for its results. A table with no rows is left out."""
 
     targets: Array
     by_force: bool
-    limit: float  # Under force control, the travel that counts as collapse.
-    level: float  # On the second pass, the peak as the first found it. Else zero.
-    rows: Array  # One for each target, or on the second pass, for each increment.
-    checkpoints: Array  # SAFE is a state from before the peak's band. RECENT will succeed it.
-    notes: Array  # Where the band ends, and the rows written.
     aims: bool  # Whether increments are to end where a point starts to crack or breaks.
+    limit: float  # Under force control, the travel that counts as collapse.
+    level: float  # On the pass over the peak, the peak as the first pass found it. Else zero.
+    tolerances: Array  # On the force, on the way to each target. Zero leaves it to the solver.
+    rows: Array  # The first state, then one for each target.
+    increments: Array
+    checkpoints: Array  # The workspace's memory, at evenly spaced increments.
+    notes: Array
+
+
+def bare(targets: Array, by_force: bool, aims: bool, limit: float = math.inf) -> Plan:
+    """Return a plan that records nothing."""
+    none, notes = np.zeros((0, 0)), np.array([0.0, 0.0, 1.0, 0.0, 2.0])
+    return Plan(targets, by_force, aims, limit, 0.0, np.zeros(0), none, none, none, notes)
+
+
+@point_kernel
+def given_tolerance(w: Workspace, plan: Plan) -> float:
+    return plan.tolerances[int(w.scalars[state.TARGET])] if len(plan.tolerances) else 0.0
 
 
 class Leg(NamedTuple):
@@ -53,7 +69,10 @@ class Leg(NamedTuple):
 
 @kernel
 def begin_leg(w: Workspace, plan: Plan, target: int) -> Leg:
-    w.scalars[state.TARGET], w.scalars[state.BEST_FORCE] = target, -math.inf
+    if len(plan.tolerances) and w.scalars[state.TARGET] != target:
+        # So that a change in the increments before one target does not spread beyond it.
+        w.scalars[state.INCREMENT_SIZE], w.scalars[state.REMAINDER] = math.inf, 0.0
+    w.scalars[state.TARGET] = target
     goal = plan.targets[target] + (0.0 if plan.by_force else w.scalars[state.ORIGIN])
     gap = goal - w.vectors[LAST, FORCE if plan.by_force else DISPLACEMENT]
     span = abs(gap) / (w.vectors[ELASTIC, FORCE] if plan.by_force else 1.0)
@@ -100,9 +119,18 @@ def _note_band(w: Workspace, plan: Plan, top: float) -> None:
     if top >= (1.0 - 2.0 * BAND) * peak:
         plan.notes[END_TARGET] = w.scalars[state.TARGET]
         plan.notes[END_DISPLACEMENT] = w.vectors[LAST, DISPLACEMENT]
-    if plan.checkpoints[RECENT, state.PEAK] < (1.0 - PEAK_MARGIN) * peak:
-        copy(plan.checkpoints[SAFE], plan.checkpoints[RECENT])
-        copy(plan.checkpoints[RECENT], w.memory)
+
+
+@kernel
+def _note_checkpoint(w: Workspace, plan: Plan, increment: int) -> None:
+    """Keep every so many states. When their table is full, every other one makes room."""
+    stride, table = int(plan.notes[STRIDE]), plan.checkpoints
+    if increment == stride * len(table):
+        for k in range(1, len(table) // 2):
+            copy(table[k], table[2 * k])
+        plan.notes[STRIDE] = stride = 2 * stride
+    if increment % stride == 0:
+        copy(table[increment // stride], w.memory)
 
 
 @kernel
@@ -112,7 +140,7 @@ def _note_best_force(w: Workspace, plan: Plan, leg: Leg) -> None:
     noise = 1e-9 * w.vectors[ELASTIC, FORCE] * scalars[state.MAX_TRAVEL]
     if force > scalars[state.BEST_FORCE] + 1e-7 * scalars[state.MAX_FORCE] + noise:
         scalars[state.BEST_FORCE], scalars[state.BEST_TRAVEL] = force, scalars[state.MAX_TRAVEL]
-        if plan.level == 0.0:
+        if len(plan.rows):
             record(w, plan.rows[int(scalars[state.TARGET]) + 1])
 
 
@@ -135,12 +163,15 @@ def note_increment(w: Workspace, plan: Plan, leg: Leg, top: float) -> int:
     on_plateau = plan.by_force and w.scalars[state.MAX_TRAVEL] > 2.0 * w.scalars[state.BEST_TRAVEL]
     if plan.level == 0.0 and not on_plateau:
         _note_band(w, plan, top)
-    if plan.level > 0.0:
-        if plan.notes[COUNT] == len(plan.rows):
-            return OUT_OF_ROOM
-        record(w, plan.rows[int(plan.notes[COUNT])])
-        plan.notes[COUNT] += 1
-        beyond = leg.sign * (w.vectors[LAST, DISPLACEMENT] - plan.notes[END_DISPLACEMENT]) >= 0.0
-        if beyond and w.scalars[state.TARGET] == plan.notes[END_TARGET]:
-            return BAND_PASSED
-    return COLLAPSED if plan.by_force and _has_collapsed(w, plan, leg) else CONVERGED
+    count = int(plan.notes[RECORDED])
+    if len(plan.increments):
+        record(w, plan.increments[count])
+        plan.notes[RECORDED] += 1
+    if len(plan.checkpoints):
+        _note_checkpoint(w, plan, count)
+    beyond = leg.sign * (w.vectors[LAST, DISPLACEMENT] - plan.notes[END_DISPLACEMENT]) >= 0.0
+    if plan.level > 0.0 and beyond and w.scalars[state.TARGET] == plan.notes[END_TARGET]:
+        return BAND_PASSED
+    if plan.by_force and _has_collapsed(w, plan, leg):
+        return COLLAPSED
+    return OUT_OF_ROOM if count + 1 == len(plan.increments) else CONVERGED

@@ -4,6 +4,7 @@ numba optimises a function together with all that it calls, so each level of cal
 `equilibrate` would compile it once more. That is why these call it directly.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,8 +21,8 @@ from ot_czm._solver.static import increments
 from ot_czm._solver.static.increments import Increment
 from ot_czm._solver.static.newton import RELAX, STANDARD, equilibrate, solve_tangent
 from ot_czm._solver.static.plan import (
-    COUNT,
     END_TARGET,
+    REACHED,
     Leg,
     Plan,
     begin_leg,
@@ -29,6 +30,7 @@ from ot_czm._solver.static.plan import (
     note_increment,
     size_towards_target,
 )
+from ot_czm._solver.static.snap_back import released_energy
 from ot_czm._solver.static.trial import constrain, predict
 from ot_czm._solver.status import COLLAPSED, CONVERGED, FAILED
 from ot_czm._solver.systems.influence import System, count_work, find_rate
@@ -65,21 +67,21 @@ def _accept_or_retry(
     relaxed = strategy == RELAX
     if not relaxed and (not error.is_balanced or error.force > tolerance.force):
         if not increments.is_least(increment, tolerance):
-            increments.cut_back(w, increment, error, tolerance)
+            increments.cut_back(w, plan, increment, error, tolerance)
             return CONVERGED, STANDARD
         if not error.is_balanced:
             w.scalars[state.INCREMENT_SIZE] = increment.size
             return CONVERGED, RELAX
     increments.grow(w, plan, leg, increment, error, tolerance, relaxed)
     top = increments.highest_force(w, error)
-    released = error.unbalanced if error.is_snap_back or relaxed else 0.0
+    released = released_energy(w, error.unbalanced) if error.is_snap_back or relaxed else 0.0
     energy.commit(w, error.energies, released, unstable)
     return note_increment(w, plan, leg, top), STANDARD
 
 
 @_entry
 def march(w: Workspace, system: System, plan: Plan) -> int:
-    """Go through the targets. Record the first state, then each target or each increment."""
+    """Go through the targets, from the one that the workspace is on its way to."""
     if w.vectors[ELASTIC, DISPLACEMENT] == 0.0:  # A new workspace: find its rates.
         for i in range(len(w.traction)):
             w.tangent[i, i % 3] = w.stiffness[i]
@@ -89,8 +91,7 @@ def march(w: Workspace, system: System, plan: Plan) -> int:
         copy(w.vectors[ELASTIC], w.vectors[RATE])
         equilibrate(w, system, STANDARD, False)
         energy.commit(w, energy.energies(w), 0.0, 0)
-    energy.record(w, plan.rows[0])
-    plan.notes[COUNT] = 1
+    plan.notes[REACHED] = w.scalars[state.TARGET] + 1
     end = int(plan.notes[END_TARGET]) + 1 if plan.level > 0.0 else len(plan.targets)
     for target in range(int(w.scalars[state.TARGET]), end):
         leg, strategy, attempts = begin_leg(w, plan, target), STANDARD, 0
@@ -110,9 +111,9 @@ def march(w: Workspace, system: System, plan: Plan) -> int:
             status, strategy = _accept_or_retry(w, plan, leg, increment, strategy, unstable)
             if status != CONVERGED:
                 return status
-        if plan.level == 0.0:
+        w.scalars[state.BEST_FORCE], plan.notes[REACHED] = -math.inf, target + 2
+        if len(plan.rows):
             energy.record(w, plan.rows[target + 1])
-            plan.notes[COUNT] += 1
     return CONVERGED
 
 
@@ -127,7 +128,14 @@ def attempt(
 
 
 @_entry
-def accept(w: Workspace, released: float, unstable: int, row: Array) -> None:
-    """Commit the trial, and record it."""
-    energy.commit(w, energy.energies(w), released, unstable)
+def accept(w: Workspace, relaxed: bool, unstable: int) -> None:
+    """Commit the trial."""
+    found = energy.energies(w)
+    released = released_energy(w, energy.imbalance(w, found)[0]) if relaxed else 0.0
+    energy.commit(w, found, released, unstable)
+
+
+@_entry
+def snapshot(w: Workspace, row: Array) -> None:
+    """Write the last equilibrium into a row."""
     energy.record(w, row)

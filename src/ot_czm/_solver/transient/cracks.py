@@ -17,6 +17,7 @@ from ot_czm._compile import kernel
 from ot_czm._solver import state
 from ot_czm._solver.algebra.linalg import add, copy, dot, is_finite
 from ot_czm._solver.algebra.native import address, call_c
+from ot_czm._solver.front import Neighbours
 from ot_czm._solver.rows import RowLayout
 from ot_czm._solver.status import CONVERGED, FAILED, RUNAWAY
 
@@ -52,7 +53,8 @@ class Cracks(NamedTuple):
 
 def allocate(laws: Sequence[state.PathLaw], weights: Array, dim: int, reach: float) -> Cracks:
     """Return an intact interface. A jump beyond `reach` means that a body has come loose."""
-    w, size = state.allocate(laws, weights, RowLayout.of(1, 0, 0), reach), dim * len(weights)
+    unused = RowLayout.of(1, 0, 0), Neighbours(*np.zeros((3, 0)))
+    w, size = state.allocate(laws, weights, *unused, reach), dim * len(weights)
     vectors, notes = np.zeros((TO_STRESS + 1, size)), np.zeros(FACTORISATIONS + 1)
     vectors[SCALE] = np.sqrt(w.stiffness.reshape(-1, 3)[:, :dim] * weights[:, None]).ravel()
     vectors[TO_STRESS], notes[REACH] = vectors[SCALE] / weights.repeat(dim), reach

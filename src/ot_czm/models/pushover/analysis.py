@@ -12,7 +12,7 @@ from ot_czm._digest import key_text
 from ot_czm._memo import remembered
 from ot_czm._parameters import POSITIVE, Number, resolved
 from ot_czm._saved import Saved
-from ot_czm._solver.static.analysis import Loading, States
+from ot_czm._solver.history import History, Loading
 from ot_czm.errors import SolveError
 from ot_czm.models.loads import Load
 from ot_czm.models.probes import Probe
@@ -35,6 +35,7 @@ class Analysis(Saved):
     limit: Number = np.inf  # Under force control, the displacement that counts as collapse.
     solver: str = "auto"
     law_fields: LawFields | None = None
+    smooth: bool = True
 
     @functools.cached_property
     def inputs(self) -> list[str]:
@@ -91,7 +92,7 @@ class Analysis(Saved):
         """Yield each part of the description that the solver must know how to treat."""
         yield from (self, *self.structure._parts(), *self.control, *self.preload)
 
-    def solve(self, inputs: Mapping[str, float], sample: Sample, loading: Loading) -> States:
+    def solve(self, inputs: Mapping[str, float], sample: Sample, loading: Loading) -> History:
         """Take a sample through a load history."""
         problem = self.problem(inputs)
         try:
@@ -110,5 +111,6 @@ class Analysis(Saved):
         loads = self.control, self.preload, self.probes, self.follow_path, self.limit
         # The leading 1 belongs to the keys of released stores.
         text = key_text((1, self.structure._description(), loads, self.solver))
+        text += "" if self.smooth else " as solved"
         uniform = hashlib.sha256(text.encode() + self.factors.tobytes()).hexdigest()
         return self.law_fields.fingerprint(uniform) if self.law_fields else uniform

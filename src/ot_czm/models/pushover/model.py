@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -73,6 +73,9 @@ class Pushover(Frozen, Saved, Model):
         has collapsed once it has lost a fifth of its highest force, or stays on a plateau.
     solver : {"auto", "condensed", "sparse"}
         The default takes the condensed path unless the interface is too large or too stiff for it.
+    smooth : bool
+        Whether the outputs are free of the oscillation that the mesh leaves in the curve, which
+        FORM needs. If not, they are read from the curve as it was solved. Curves are the same.
 
     Examples
     --------
@@ -95,6 +98,8 @@ class Pushover(Frozen, Saved, Model):
     (3.0, 0.1)
     """
 
+    _revision: ClassVar[int] = 2
+
     def __init__(
         self,
         structure: Structure,
@@ -107,6 +112,7 @@ class Pushover(Frozen, Saved, Model):
         follow_path: bool = False,
         max_displacement: Number | None = None,
         solver: str = "auto",
+        smooth: bool = True,
     ) -> None:
         if not isinstance(structure, Structure):
             raise InputError(f"Pushover needs a Structure first, not {structure!r}.")
@@ -134,6 +140,7 @@ class Pushover(Frozen, Saved, Model):
             follow_path=bool(follow_path),
             limit=limit,
             solver=solver,
+            smooth=bool(smooth),
         )
         if follow_path and not self._analysis.ramps:
             raise InputError("follow_path traces a rising load. Leave out history, or follow_path.")
@@ -173,15 +180,14 @@ class Pushover(Frozen, Saved, Model):
         loads = [load._drawn(self.structure._mesh, role) for role in roles for load in roles[role]]
         return self.structure._draw(ax, loads)
 
-    def _solved(self, inputs: Mapping[str, float], *, find_peak: bool = True) -> Solution:
-        """Solve. Without `find_peak`, only the curve and what is read from it may be used."""
-        return Solution.of(self._analysis, self._checked(inputs), find_peak=find_peak)
+    def _solved(self, inputs: Mapping[str, float]) -> Solution:
+        return Solution.of(self._analysis, self._checked(inputs))
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
         probes = self._analysis.probes
         whens = {probes[name]._when for name in outputs if name in probes}
         of_peak = "peak" in whens or any(name in PEAK_OUTPUTS for name in outputs)
-        solution = self._solved(inputs, find_peak=of_peak or "force" in whens)
+        solution = self._solved(inputs)
         if of_peak and solution.ends_rising():
             warnings.warn(
                 "A run ended with the force still rising, so its peak is only its last point. "

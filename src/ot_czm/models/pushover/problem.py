@@ -12,6 +12,7 @@ from ot_czm._fem import rigid
 from ot_czm._fem.assembly import Region
 from ot_czm._fem.dofs import DofMap
 from ot_czm._solver import rows, state
+from ot_czm._solver.front import Neighbours
 from ot_czm._solver.rows import RowLayout
 from ot_czm._solver.static.solver import Solver
 from ot_czm._solver.systems import condensed
@@ -106,6 +107,7 @@ class Problem:
         self._check_control(columns)
         paths, points = len(structure._interfaces), len(mesh.interface.weights)
         self.row_layout = RowLayout.of(len(self.cases), paths, points)
+        self.neighbours = Neighbours.of(mesh)
         self.forms = _forms(self.row_layout, gauges)
 
         self.groups = grouped(structure)
@@ -210,7 +212,9 @@ class Problem:
 
     def workspace(self, sample: Sample, dofs: int = 0) -> state.Workspace:
         weights = self.bulk.mesh.interface.weights
-        return state.allocate(sample.laws, weights, self.row_layout, self.bulk.extent, dofs)
+        return state.allocate(
+            sample.laws, weights, self.row_layout, self.neighbours, self.bulk.extent, dofs
+        )
 
     def solver(self, sample: Sample, choice: str = "auto") -> Solver:
         """Return a solver with every component of the separations."""

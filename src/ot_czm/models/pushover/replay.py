@@ -23,17 +23,16 @@ class Replay:
     def __init__(self, analysis: Analysis, inputs: Mapping[str, float]) -> None:
         solution = Solution.of(analysis, inputs, fields=True)
         self.problem, self.sample = analysis.problem(inputs), solution.sample
-        self.states = solution.states
+        history = solution.history
+        self.rows, self.peak = history.rows, history.peak
         self.mesh = MaterialMesh(self.problem.bulk.mesh, analysis.structure._regions)
         # The rows after a collapse only pad the curve with zero force.
-        loaded = np.flatnonzero(self.states.rows[:, FORCE])
-        self.standing = (
-            loaded.max(initial=0) + 1 if self.states.collapsed else len(self.states.rows)
-        )
+        loaded = np.flatnonzero(self.rows[:, FORCE])
+        self.standing = loaded.max(initial=0) + 1 if history.collapsed else len(self.rows)
 
     def checked(self, step: Any) -> int | str:
         """Return "peak" or a step's number from zero, or refuse it."""
-        count = len(self.states.rows)
+        count = len(self.rows)
         if isinstance(step, str) and step == "peak":
             return step
         whole = isinstance(step, numbers.Integral) and not isinstance(step, bool)
@@ -60,7 +59,7 @@ class Replay:
 
     def _peak_time(self) -> float:
         """Return a number between those of the steps on either side of the peak."""
-        rows, reached = self.states.rows, self.states.peak[DISPLACEMENT]
+        rows, reached = self.rows, self.peak[DISPLACEMENT]
         highest = int(rows[:, FORCE].argmax())
         return highest + (0.5 if rows[highest, DISPLACEMENT] <= reached else -0.5)
 
@@ -72,7 +71,7 @@ class Replay:
         batch = max(BATCH // mesh.points.size, 1)
         for start in range(0, len(steps), batch):
             own = steps[start : start + batch]
-            rows = np.array([self.states.peak if s == "peak" else self.states.rows[s] for s in own])
+            rows = np.array([self.peak if s == "peak" else self.rows[s] for s in own])
             view = self.problem.row_layout.view(rows)
             factors = view.factors.copy()
             if self.problem.by_force:

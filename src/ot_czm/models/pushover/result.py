@@ -23,26 +23,17 @@ class PushoverResult(CurveResult):
 
     _plotted = "displacement", "force"
     _outputs: dict[str, float]
+    _ends_rising = False
 
     def __init__(self, solution: Solution) -> None:
+        # All is read now, since a solution holds matrices that a list of results could not.
         super().__init__(solution.inputs, {})
-        self._analysis, self._collapsed = solution.analysis, solution.states.collapsed
-        self._curves: dict[str, Array] = {}
-        self._solution = solution
-
-    @functools.cached_property
-    def _solution(self) -> Solution:
-        return Solution.of(self._analysis, self._inputs)
-
-    def _saved(self) -> dict[str, Any]:
-        # A saved result keeps its values, whatever a later release would compute.
-        if "_solution" in vars(self):
-            for name in self.curves:
-                self._curve(name)
-            for name in self.outputs:
-                with contextlib.suppress(SolveError):
-                    self._output(name)
-        return super()._saved()
+        self._analysis, self._collapsed = solution.analysis, solution.history.collapsed
+        self._curves = {name: solution.curve(name) for name in self.curves}
+        for name in self.outputs:
+            with contextlib.suppress(SolveError):  # It is raised again if that output is asked for.
+                self._outputs[name] = solution.output(name)
+        self._ends_rising = solution.ends_rising()
 
     def _upgraded(self, description: dict[str, Any], version: int) -> dict[str, Any]:
         return format_0.result_attributes(description)
@@ -69,12 +60,12 @@ class PushoverResult(CurveResult):
 
     @property
     def peak_force(self) -> float:
-        """The highest force, found between the steps. Under force control, the limit load."""
+        """The highest force of the smooth curve. Under force control, the limit load."""
         return self._output("peak_force")
 
     @property
     def peak_displacement(self) -> float:
-        """The displacement at the peak, as a centroid of the curve's top 0.2% to keep it smooth."""
+        """The displacement at the peak."""
         return self._output("peak_displacement")
 
     @property
@@ -94,8 +85,14 @@ class PushoverResult(CurveResult):
 
     @property
     def external_work(self) -> float:
-        """The work of all the loads: the sum of the other three energies."""
+        """The work of all the loads."""
         return self["external_work"]
+
+    @property
+    def energy_residual(self) -> float:
+        """The external work that the other three energies do not account for: an error."""
+        spent = self.stored_energy + self.dissipated_energy + self.released_energy
+        return self.external_work - spent
 
     @property
     def collapsed(self) -> bool:
@@ -117,8 +114,6 @@ class PushoverResult(CurveResult):
         return Replay(self._analysis, self._inputs)
 
     def _curve(self, name: str) -> Array:
-        if name not in self._curves:
-            self._curves[name] = self._solution.curve(name)
         return self._curves[name]
 
     def _highlight(self) -> tuple[float, float]:
@@ -126,15 +121,13 @@ class PushoverResult(CurveResult):
 
     def _output(self, name: str) -> float:
         if name not in self._outputs:
-            self._outputs[name] = self._solution.output(name)
+            self._outputs[name] = Solution.of(self._analysis, self._inputs).output(name)
         return self._outputs[name]
 
     def _facts(self) -> dict[str, Any]:
-        # A probe that is read at a level takes another solve, which may fail.
-        later = [name for name, probe in self._analysis.probes.items() if probe.level is not None]
-        facts: dict[str, Any] = {name: self[name] for name in self.outputs if name not in later}
+        facts: dict[str, Any] = {k: self._outputs[k] for k in self.outputs if k in self._outputs}
         if self.collapsed:
             facts["note"] = "it collapsed"
-        elif "_solution" in vars(self) and self._solution.ends_rising():
+        elif self._ends_rising:
             facts["note"] = "no peak: the force is highest at the end"
         return facts | {"inputs": self.inputs}

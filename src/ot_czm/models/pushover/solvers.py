@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ot_czm._display import given_fields
-from ot_czm._solver.events import analysis as events
-from ot_czm._solver.static import analysis as newton
-from ot_czm._solver.static.analysis import Loading, States
+from ot_czm._solver.events.analysis import EventHistory
+from ot_czm._solver.history import History, Loading
+from ot_czm._solver.static.analysis import NewtonHistory
 from ot_czm._solver.static.solver import Solver
 from ot_czm._solver.systems import opening
 from ot_czm._solver.systems.influence import System
@@ -18,7 +18,7 @@ _SOFTENING += " mixed_mode exponent"
 # All that the event-driven solver supports: each class, with the fields that may be given.
 # Anything else goes to Newton's method, so a new feature comes here only once it is tested here.
 EVENTS_SUPPORT = {
-    "Analysis": "structure control factors probes solver law_fields",
+    "Analysis": "structure control factors probes solver law_fields smooth",
     "Solid": "",
     "PlaneStress": "",
     "PlaneStrain": "",
@@ -58,15 +58,16 @@ def least_system(problem: Problem, sample: Sample) -> System:
 
 def solve(
     problem: Problem, sample: Sample, choice: str, loading: Loading, by_events: bool
-) -> States:
+) -> History:
     """Take a sample through a load history. `by_events` says that its description allows that."""
     if not problem.is_dense(sample, choice):
         sparse = problem.sparse(sample)
-        return newton.solve(Solver(sparse.w, sparse), loading)
+        return NewtonHistory(Solver(sparse.w, sparse), loading)
     system = least_system(problem, sample)
     opens_only = by_events and system.dim == 1 and not loading.by_force
     if opens_only and (curves := problem.paths.curves(sample.laws)):
-        weights = problem.opening.layout.weights
-        if found := events.solve(system, curves, sample.laws, problem.row_layout, weights, loading):
-            return found
-    return newton.solve(Solver(problem.workspace(sample), system), loading)
+        interface = problem.row_layout, problem.opening.layout.weights, problem.neighbours
+        history = EventHistory(system, curves, sample.laws, *interface)
+        if history.solve(loading):
+            return history
+    return NewtonHistory(Solver(problem.workspace(sample), system), loading)
