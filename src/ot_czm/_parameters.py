@@ -17,7 +17,8 @@ from ot_czm.errors import InputError
 Number = float | str
 """A value, or the name of the input that supplies it."""
 
-_INNER = ("ot_czm.", "functools")  # The modules that stand between a warning and its user.
+# The modules that stand between a warning and its user.
+_INNER = ("ot_czm.", "functools", "contextlib", "openturns.", "UQpy.")
 _FORMULA = re.compile(r"\s*-?\s*([\d.]+\s*\*\s*)?[^\W\d]\w*(\s*[*/]\s*[\d.]+)?")  # "-u", "2*E"
 
 

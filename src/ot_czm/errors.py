@@ -37,9 +37,11 @@ class AccuracyWarning(UserWarning):
     message : str
         The cause and the cure.
     cause : str, optional
-        A short label, such as "coarse mesh". It is kept as an attribute.
+        A short label, such as "coarse mesh". It is kept as an attribute, as are the next two.
+    count, total : int, default 1
+        How many rows had this cause, and of how many.
     """
 
-    def __init__(self, message: str, cause: str = "") -> None:
+    def __init__(self, message: str, cause: str = "", *, count: int = 1, total: int = 1) -> None:
         super().__init__(message)
-        self.cause = cause
+        self.cause, self.count, self.total = cause, count, total

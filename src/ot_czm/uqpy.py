@@ -11,7 +11,7 @@ import openturns as ot
 from ot_czm._parameters import POSITIVE, checked, finite
 from ot_czm.batch.evaluator import Evaluator
 from ot_czm.batch.task import Task
-from ot_czm.errors import InputError, SolveError
+from ot_czm.errors import AccuracyWarning, InputError, SolveError
 from ot_czm.models.base import Model
 
 # Importing UQpy silences every warning in the process and changes what log records hold.
@@ -88,6 +88,11 @@ class _BatchRunModel(RunModel):
         """Why each row of `failed_samples` failed."""
         return list(self._evaluator.failures.reasons.values()) if self._evaluator else []
 
+    @property
+    def accuracy_warnings(self) -> list[AccuracyWarning]:
+        """A warning for each cause so far, with its present ``count`` and ``total``."""
+        return self._evaluator.tally.warnings() if self._evaluator else []
+
     def close(self) -> None:
         """Write out the store and release the workers now. A later run opens them again."""
         if self._evaluator:
@@ -141,7 +146,7 @@ def run_model(
     -------
     RunModel
         Each entry of its ``qoi_list`` is a number, or an array if there are several outputs.
-        It also has ``failed_samples``, ``failure_reasons`` and ``close()``.
+        It also has ``failed_samples``, ``failure_reasons``, ``accuracy_warnings`` and ``close()``.
 
     Examples
     --------

@@ -13,12 +13,10 @@ from ot_czm.errors import InputError
 T = TypeVar("T")
 
 APPLICATION_ID = int.from_bytes(b"oczm")
-VERSION = 1
 # Rows of numbers are blobs of little-endian doubles: exact, and one index whatever the model.
 DOUBLE = "<f8"
-SCHEMA = (
+_FORMAT_1 = (
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
     """CREATE TABLE studies (
         id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, model TEXT NOT NULL,
         fingerprint TEXT NOT NULL, inputs TEXT NOT NULL, outputs TEXT NOT NULL,
@@ -27,6 +25,15 @@ SCHEMA = (
         id INTEGER PRIMARY KEY, study INTEGER NOT NULL REFERENCES studies, inputs BLOB NOT NULL,
         outputs BLOB, failure TEXT, UNIQUE (study, inputs))""",
 )
+# Many rows have the same warnings, so each text is kept once.
+_FORMAT_2 = (
+    "CREATE TABLE warnings (id INTEGER PRIMARY KEY, messages TEXT NOT NULL UNIQUE)",
+    "ALTER TABLE runs ADD COLUMN warnings INTEGER REFERENCES warnings",
+)
+MIGRATIONS = _FORMAT_1, _FORMAT_2  # Each starts from the format before it.
+VERSION = len(MIGRATIONS)
+MESSAGES = "(SELECT messages FROM warnings WHERE warnings.id = runs.warnings)"
+NO_DOUBTS = "{}"
 PATIENCE_SECONDS = 120.0
 
 # A process forked in the middle of another thread's commit would inherit half a transaction.
@@ -74,23 +81,24 @@ class Database:
             )
         except sqlite3.Error as error:
             raise self._explained(error) from error
-        if not self.patiently(self._is_store):
-            if not create:
-                raise InputError(f"The store {path} is empty. Run a study with store= first.")
-            self.write(self._create)
+        version = self.patiently(self.version)
+        if not (version or create):
+            raise InputError(f"The store {path} is empty. Run a study with store= first.")
+        if create and version < VERSION:  # A reader leaves the file as it is.
+            self.write(self._migrate)
 
     def __del__(self) -> None:
         if hasattr(self, "_connection"):
             self._connection.close()
 
-    def _is_store(self, connection: sqlite3.Connection) -> bool:
-        """Return True for a store and False for an empty file. Refuse all else."""
+    def version(self, connection: sqlite3.Connection) -> int:
+        """Return a store's format, or 0 for an empty file. Refuse all else."""
         owner, version, tables = connection.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
         ).fetchone()
         if owner == version == tables == 0:
-            return False
+            return 0
         if owner != APPLICATION_ID:
             raise self._foreign()
         if version > VERSION:
@@ -98,12 +106,14 @@ class Database:
                 f"The store {self.path} has format {version}, from a newer ot_czm; this one reads "
                 f"up to {VERSION}. Upgrade ot_czm, or give another path. The file is untouched."
             )
-        return True
+        return version
 
-    def _create(self, connection: sqlite3.Connection) -> None:
-        if not self._is_store(connection):  # Another process may have come first.
-            for statement in SCHEMA:
+    def _migrate(self, connection: sqlite3.Connection) -> None:
+        # The format is read again, because another process may have come first.
+        for statements in MIGRATIONS[self.version(connection) :]:
+            for statement in statements:
                 connection.execute(statement)
+        connection.execute(f"PRAGMA user_version = {VERSION}")
 
     def read(self, query: str, *values: Any) -> list[Any]:
         """Return all the rows of a query."""

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ot_czm._accuracy import collected
 from ot_czm.batch.backlog import WINDOW, Backlog
 from ot_czm.batch.pools import ExecutorPool, LocalPool, Pool, cores, forks
 from ot_czm.batch.task import CHUNK_SECONDS, Chunk, Task
@@ -124,7 +125,8 @@ class Dispatcher:
         start = time.perf_counter()
         for index in [] if self._prepared else backlog.peek(50):
             try:
-                self.task.model._prepare(self.task.named(rows[index].tolist()))
+                with collected():  # The row's own solve reports its doubts.
+                    self.task.model._prepare(self.task.named(rows[index].tolist()))
             except (InputError, SolveError):
                 continue  # The row will be reported when its turn comes.
             self._prepared = True

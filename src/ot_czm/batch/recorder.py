@@ -13,7 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ot_czm.batch.database import DOUBLE, VERSION, Database
+from ot_czm.batch.database import DOUBLE, MESSAGES, NO_DOUBTS, VERSION, Database
+from ot_czm.batch.tally import Tally
 from ot_czm.batch.task import Chunk, Task
 
 # A commit waits for the disk, so rows are gathered for this long.
@@ -21,6 +22,13 @@ COMMIT_SECONDS = 2.0
 # Calls that are committed as they return however quick, before gathering spans calls too.
 EAGER_CALLS = 3
 _LOOKUP = 500
+_UNCHECKED = {
+    "unchecked rows": "The row was stored by a release that kept no accuracy warnings, so any "
+    "that apply to it are missing. To check it, solve it again with a new store, or with none."
+}
+
+# A row's outputs, the reason if it failed, and its doubts as JSON.
+Entry = tuple[bytes | None, str | None, str]
 
 _open: "weakref.WeakSet[Recorder]" = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):
@@ -62,7 +70,10 @@ class Recorder:
         self._inputs = _order(json.loads(inputs), task.inputs)
         self._outputs = _order(json.loads(outputs), task.outputs)
         self._outputs_back = _order(task.outputs, json.loads(outputs))
-        self._gathered: dict[bytes, tuple[bytes | None, str | None]] = {}
+        self._gathered: dict[bytes, Entry] = {}
+        # Rows of format 1 have no record of their doubts. Only models with a mesh had any.
+        meshed = hasattr(getattr(task.model, "model", task.model), "structure")
+        self._unrecorded = json.dumps(_UNCHECKED) if meshed else NO_DOUBTS
         self._committed, self._calls = time.monotonic(), 0
         self._lock = threading.RLock()
         self._timer: threading.Thread | None = None
@@ -82,29 +93,42 @@ class Recorder:
         query = "SELECT id, inputs, outputs FROM studies WHERE key = ?"
         return connection.execute(query, (key,)).fetchall()[0]
 
-    def fill(self, rows: np.ndarray, values: np.ndarray) -> None:
-        """Copy into `values` the outputs of the rows that were solved before."""
+    def fill(self, rows: np.ndarray, values: np.ndarray, tally: Tally) -> None:
+        """Copy into `values` the outputs of the rows that were solved before, and count them."""
         for start in range(0, len(rows), _LOOKUP):
             keys = _blobs(rows[start : start + _LOOKUP], self._inputs)
-            query = "SELECT inputs, outputs FROM runs WHERE study = ? AND inputs IN (?{})"
-            with self._lock:
-                known = dict(
-                    self.database.read(query.format(",?" * (len(keys) - 1)), self.study, *keys)
-                )
-                for key in keys:
-                    if key in self._gathered and not known.get(key):
-                        known[key] = self._gathered[key][0]
-            if known and (hits := [i for i, key in enumerate(keys) if known.get(key)]):
-                found = np.frombuffer(b"".join(known[keys[i]] for i in hits), DOUBLE)
-                found = found.reshape(len(hits), values.shape[1])
-                values[np.add(hits, start)] = found[:, self._outputs_back or slice(None)]
+            if not (known := self._solved(keys)):
+                continue
+            hits = {start + i: known[key] for i, key in enumerate(keys) if key in known}
+            found = np.frombuffer(b"".join(blob for blob, _ in hits.values()), DOUBLE)
+            found = found.reshape(len(hits), values.shape[1])
+            values[list(hits)] = found[:, self._outputs_back or slice(None)]
+            doubts = {i: json.loads(text) for i, (_, text) in hits.items() if text != NO_DOUBTS}
+            tally.add(rows, doubts, len(hits))
+
+    def _solved(self, keys: list[bytes]) -> dict[bytes, tuple[bytes, str]]:
+        """Return the outputs and the doubts of those rows that are solved, committed or not."""
+        query = (
+            f"SELECT inputs, outputs, {MESSAGES} FROM runs WHERE study = ? "
+            f"AND outputs IS NOT NULL AND inputs IN (?{',?' * (len(keys) - 1)})"
+        )
+        with self._lock:
+            stored = self.database.read(query, self.study, *keys)
+            known = {key: (blob, text or self._unrecorded) for key, blob, text in stored}
+            for key in self._gathered.keys() & keys:
+                blob, _, text = self._gathered[key]
+                if blob:
+                    known.setdefault(key, (blob, text))
+        return known
 
     def add(self, rows: np.ndarray, chunk: Chunk) -> None:
         """Take in finished rows. They reach the disk within `COMMIT_SECONDS`."""
-        entries: list[tuple[bytes | None, str | None]]
-        entries = [(blob, None) for blob in _blobs(chunk.values, self._outputs)]
+        blobs = _blobs(chunk.values, self._outputs)
+        entries: list[Entry] = [(blob, None, NO_DOUBTS) for blob in blobs]
+        for index, doubts in chunk.doubts.items():
+            entries[index] = blobs[index], None, json.dumps(doubts)
         for index, failure in chunk.failures.items():
-            entries[index] = None, failure.reason
+            entries[index] = None, failure.reason, NO_DOUBTS
         with self._lock:
             self._gathered.update(zip(_blobs(rows, self._inputs), entries, strict=True))
             if time.monotonic() > self._committed + COMMIT_SECONDS or len(self._gathered) > 20_000:
@@ -140,8 +164,11 @@ class Recorder:
                 self._committed = time.monotonic()
 
     def _insert(self, connection: sqlite3.Connection) -> None:
+        texts = {(text,) for _, _, text in self._gathered.values()}
+        connection.executemany("INSERT OR IGNORE INTO warnings VALUES (NULL, ?)", texts)
         connection.executemany(
-            "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?) ON CONFLICT (study, inputs) DO UPDATE SET "
-            "outputs = excluded.outputs, failure = excluded.failure WHERE outputs IS NULL",
+            "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, (SELECT id FROM warnings WHERE messages = ?"
+            ")) ON CONFLICT (study, inputs) DO UPDATE SET outputs = excluded.outputs, "
+            "failure = excluded.failure, warnings = excluded.warnings WHERE outputs IS NULL",
             ((self.study, key, *entry) for key, entry in self._gathered.items()),
         )

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import openturns as ot
 
-from ot_czm.batch.database import DOUBLE, Database, store_path
+from ot_czm.batch.database import DOUBLE, MESSAGES, NO_DOUBTS, Database, store_path
 from ot_czm.batch.failures import described
 from ot_czm.batch.recorder import flush_all, study_key
+from ot_czm.batch.tally import Tally
 from ot_czm.errors import InputError
 
 
@@ -33,6 +34,7 @@ class Store:
 
     One file holds any number of studies. Where a method takes a `study`, give its number in
     `studies`, or the function or runner that made it. It may be left out if only one has rows.
+    Reading rows gives the `AccuracyWarning` of each cause that was stored with them.
 
     Parameters
     ----------
@@ -77,7 +79,9 @@ class Store:
     def sample(self, study: Any = None) -> tuple[ot.Sample, ot.Sample]:
         """Return the inputs and the outputs of the solved rows, in the order they finished."""
         chosen, inputs, outputs = self._choose(study)
-        table = np.vstack(list(self._solved(chosen, inputs, outputs)))
+        tally = Tally(inputs)
+        table = np.vstack(list(self._solved(chosen, inputs, outputs, tally)))
+        tally.report()
         split = len(inputs)
         return described(table[:, :split], inputs), described(table[:, split:], outputs)
 
@@ -93,11 +97,13 @@ class Store:
         chosen, inputs, outputs = self._choose(study)
         if os.path.exists(path) and os.path.samefile(path, self.path):
             raise InputError(f"{path} is the store itself. Give another path for the CSV file.")
+        tally = Tally(inputs)
         with open(path, "w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
             writer.writerow([*inputs, *outputs])
-            for table in self._solved(chosen, inputs, outputs):
+            for table in self._solved(chosen, inputs, outputs, tally):
                 writer.writerows(table.tolist())
+        tally.report()
 
     def _choose(self, study: Any) -> tuple[StoredStudy, list[str], list[str]]:
         """Return a study, and the order in which to give its columns."""
@@ -119,8 +125,9 @@ class Store:
 
     def _pages(self, study: StoredStudy, column: str) -> Iterator[list[Any]]:
         """Read a little at a time, so that a running study is never kept waiting."""
+        messages = MESSAGES if self._database.patiently(self._database.version) > 1 else "NULL"
         query = (
-            f"SELECT id, inputs, {column} FROM runs NOT INDEXED "
+            f"SELECT id, inputs, {column}, {messages} FROM runs NOT INDEXED "
             f"WHERE id > ? AND study = ? AND {column} IS NOT NULL ORDER BY id LIMIT 10000"
         )
         last = 0
@@ -129,12 +136,15 @@ class Store:
             last = page[-1][0]
 
     def _solved(
-        self, study: StoredStudy, inputs: list[str], outputs: list[str]
+        self, study: StoredStudy, inputs: list[str], outputs: list[str], tally: Tally
     ) -> Iterator[np.ndarray]:
         yield np.empty((0, len(inputs) + len(outputs)))
         for page in self._pages(study, "outputs"):
-            _, x, y = zip(*page, strict=True)
-            yield np.hstack([_table(x, study.inputs, inputs), _table(y, study.outputs, outputs)])
+            _, x, y, texts = zip(*page, strict=True)
+            rows = _table(x, study.inputs, inputs)
+            doubts = {i: json.loads(t) for i, t in enumerate(texts) if t not in (None, NO_DOUBTS)}
+            tally.add(rows, doubts, len(rows))
+            yield np.hstack([rows, _table(y, study.outputs, outputs)])
 
 
 def _table(blobs: Any, stored: list[str], wanted: list[str]) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ot_czm._accuracy import Doubts, collected
 from ot_czm._parameters import finite, suggestion
 from ot_czm.errors import InputError, SolveError
 from ot_czm.models.base import Model
@@ -34,6 +35,7 @@ class Chunk(NamedTuple):
 
     values: np.ndarray
     failures: dict[int, Failure]
+    doubts: dict[int, Doubts]
     seconds: float
 
 
@@ -119,35 +121,45 @@ class Task:
         if len(rows) > 1 and (chunk := self._run_together(rows, stop_at_failure)) is not None:
             return chunk
         evaluate, outputs, clock = self.model._evaluate, self.outputs, time.perf_counter
-        values, failures, start = [], {}, clock()
-        for index, row in enumerate(rows.tolist()):
-            try:
-                found = evaluate(self.named(row), outputs)
-                if not all(map(math.isfinite, found)):
-                    raise SolveError(f"The outputs {outputs} came out as {list(found)}.")
-            except (SolveError, InputError) as error:
-                failures[index] = Failure.of(error)
-                found = [math.nan] * len(outputs)
-            values.append(found)
-            if clock() - start > seconds or (failures and stop_at_failure):
-                break
-        return Chunk(np.array(values, dtype=float), failures, clock() - start)
+        values, failures, doubts, start = [], {}, {}, clock()
+        with collected() as pending:
+            for index, row in enumerate(rows.tolist()):
+                try:
+                    found = evaluate(self.named(row), outputs)
+                    if not all(map(math.isfinite, found)):
+                        raise SolveError(f"The outputs {outputs} came out as {list(found)}.")
+                except (SolveError, InputError) as error:
+                    failures[index] = Failure.of(error)
+                    found = [math.nan] * len(outputs)
+                    pending.clear()  # There is no result to doubt.
+                values.append(found)
+                if pending:
+                    doubts[index] = pending.copy()
+                    pending.clear()
+                if clock() - start > seconds or (failures and stop_at_failure):
+                    break
+        return Chunk(np.array(values, dtype=float), failures, doubts, clock() - start)
 
     def _run_together(self, rows: np.ndarray, stop_at_failure: bool) -> Chunk | None:
-        """Let the model solve many rows at once, and find any that fail by halving."""
+        """Let the model solve many rows at once, and find any that fail by halving.
+
+        A doubt that it raises on the way counts for all of those rows.
+        """
         start = time.perf_counter()
         columns = dict(zip(self.inputs, rows.T, strict=True))
         columns |= {name: np.full(len(rows), value) for name, value in self.fixed.items()}
-        with contextlib.suppress(SolveError, InputError):
+        with contextlib.suppress(SolveError, InputError), collected() as doubted:
             values = self.model._evaluate_rows(columns, self.outputs)
             if values is None:
                 return None
             if np.isfinite(values).all():
-                return Chunk(values, {}, time.perf_counter() - start)
+                doubts = dict.fromkeys(range(len(values)), doubted) if doubted else {}
+                return Chunk(values, {}, doubts, time.perf_counter() - start)
         half = len(rows) // 2
-        values, failures, _ = self.run(rows[:half], stop_at_failure)
+        values, failures, doubts, _ = self.run(rows[:half], stop_at_failure)
         if len(values) == half and not (failures and stop_at_failure):
             rest = self.run(rows[half:], stop_at_failure)
             values = np.vstack([values, rest.values])
             failures |= {half + index: failure for index, failure in rest.failures.items()}
-        return Chunk(values, failures, time.perf_counter() - start)
+            doubts |= {half + index: found for index, found in rest.doubts.items()}
+        return Chunk(values, failures, doubts, time.perf_counter() - start)

@@ -3,12 +3,12 @@
 import dataclasses
 import functools
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ot_czm._accuracy import doubt, once_per_cause
 from ot_czm._digest import digest
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Number, Parametric, Range, parameter
 from ot_czm._solver.cyclic.jumps import Life
@@ -150,6 +150,7 @@ class CohesiveFatigue(Parametric, Model):
     def outputs(self) -> list[str]:
         return ["cycles", "log10_cycles", "zone_points", *(() if self.after is None else _AFTER)]
 
+    @once_per_cause
     def run(self, /, **inputs: float) -> CohesiveFatigueResult:
         """Solve for one value of each input."""
         with OneThread():
@@ -164,6 +165,7 @@ class CohesiveFatigue(Parametric, Model):
         return [result[name] for name in outputs]
 
     def _solved(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> CohesiveFatigueResult:
+        self.structure._check_slits()
         problem = self._static._analysis.problem(inputs)
         sample = problem.sample(inputs)
         maximum, minimum = (sample.magnitude * load for load in self._extremes(inputs))
@@ -216,11 +218,11 @@ class CohesiveFatigue(Parametric, Model):
         # A crack that is only starting has a short zone on any mesh.
         cracked = size > 0.0 if whole else specimen.has_crack()
         if cycling and cracked and end > 0.0 and found["zone_points"] < RESOLVED:
-            warnings.warn(
+            doubt(
+                "coarse mesh",
                 f"The cohesive zone spans under {RESOLVED:g} points of the mesh, so the life may "
                 "be far too long, and a run-out false. Refine the mesh along the crack path until "
                 "the output zone_points is 3 or more.",
-                stacklevel=4,
             )
         values = {name: float(found[name]) for name in outputs}
         return CohesiveFatigueResult(inputs, values, ended_by, curve, life.solved)

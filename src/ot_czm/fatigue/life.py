@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ot_czm._accuracy import once_per_cause
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Number, parameter
 from ot_czm.errors import InputError
 from ot_czm.fatigue._columns import Array, Columns, columns
@@ -90,6 +91,7 @@ class FatigueLife(LifeModel):
         }
         return ["cycles", "log10_cycles", "end_length", *(k for k in optional if optional[k])]
 
+    @once_per_cause
     def run(self, /, **inputs: float) -> GrowthResult:
         row = self._one_row(inputs)
         found = self._compute(row, 1, self.outputs)

@@ -163,6 +163,7 @@ class MeshCrack(CrackedBody):
         return set(self._decisive)
 
     def _bind(self, inputs: Columns) -> dict[str, Array]:
+        self.structure._check_slits()
         for material in self.structure._materials.values():
             columns(material, inputs)
         if names := self._decisive:

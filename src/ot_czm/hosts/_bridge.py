@@ -11,6 +11,7 @@ from ot_czm._display import Summarised
 from ot_czm._saved import Saved
 from ot_czm.batch.evaluator import Evaluator
 from ot_czm.batch.failures import described
+from ot_czm.errors import AccuracyWarning
 
 
 def _hear_ctrl_c() -> None:
@@ -88,6 +89,10 @@ class Hosted(Summarised):
     def getFailureReasons(self) -> list[str]:
         """Return why each row of `getFailedInputs` failed."""
         return list(self._evaluator.failures.reasons.values())
+
+    def getAccuracyWarnings(self) -> list[AccuracyWarning]:
+        """Return a warning for each cause so far, with its present ``count`` and ``total``."""
+        return self._evaluator.tally.warnings()
 
     def close(self) -> None:
         """Write out the store and release the workers now. A later call opens them again."""

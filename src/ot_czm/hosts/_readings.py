@@ -168,7 +168,9 @@ class Readings(Bridge, ot.OpenTURNSPythonFunction):
         sizes = zip(task.inputs, differences.scales.tolist(), strict=True)
         scales = {name: size for name, size in sizes if np.isfinite(size)}
         options = {"derivatives": derivatives.choice, "step": differences.step, "scales": scales}
-        return ModelFunction(model, task.inputs, fixed=task.fixed, **options)
+        function = ModelFunction(model, task.inputs, fixed=task.fixed, **options)
+        function._evaluator.tally = self.evaluator.tally  # So that it repeats no warning.
+        return function
 
     def _forces(self, at: Array, parameters: tuple[float, ...]) -> Array:
         rows = [self.rows.get(x, -1) for x in at.tolist()]

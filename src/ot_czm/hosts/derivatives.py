@@ -74,7 +74,7 @@ class Derivatives(Saved):
             return slopes
         names = [name for name, own in zip(task.inputs, self.offered, strict=True) if own]
         try:
-            with OneThread():
+            with self.evaluator.watching(x), OneThread():
                 found = task.model._derivatives(task.named(x.tolist()), names, task.outputs)
         except (SolveError, InputError) as error:
             raise self.differences.error(x, Failure.of(error)) from None

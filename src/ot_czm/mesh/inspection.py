@@ -1,15 +1,17 @@
 """A summary of what a mesh holds, to read before describing a structure on it."""
 
 import dataclasses
+import textwrap
 from typing import NamedTuple
 
 import numpy as np
 
-from ot_czm._display import html_table
+from ot_czm._display import WIDTH, html_table
 from ot_czm.mesh.elements import ELEMENTS
 from ot_czm.mesh.measures import cell_sizes, facet_quadrature
 from ot_czm.mesh.mesh import Group, Mesh
 from ot_czm.mesh.reading import MeshSource, read_mesh
+from ot_czm.mesh.slits import find_slits
 from ot_czm.mesh.topology import Block
 
 Bounds = tuple[tuple[float, float], ...]
@@ -37,6 +39,7 @@ class MeshSummary:
     elements: dict[str, int]
     bounds: Bounds
     groups: tuple[GroupSummary, ...]
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         rows = self._rows()
@@ -46,12 +49,13 @@ class MeshSummary:
             for row in rows
         ]
         table = lines if self.groups else ["No groups: use Box for places."]
-        return "\n".join([*self._heading(), "", *table])
+        notes = [f"\n{textwrap.fill(note, WIDTH)}" for note in self.notes]
+        return "\n".join([*self._heading(), "", *table, *notes])
 
     def _repr_html_(self) -> str:
         headings, *rows = self._rows()
         aligns = ["left" if align == "<" else "right" for align in _ALIGNS[: len(headings)]]
-        return html_table("; ".join(self._heading()), rows, headings, aligns)
+        return html_table("; ".join([*self._heading(), *self.notes]), rows, headings, aligns)
 
     def _heading(self) -> list[str]:
         elements = ", ".join(f"{count:,} {kind}" for kind, count in self.elements.items())
@@ -130,6 +134,7 @@ def inspect_mesh(source: MeshSource) -> MeshSummary:
         With `dim`, `nodes`, `elements` (a count for each kind), `bounds` and `groups`. Each group
         has a `name`, `tag`, `dim`, `count`, `size` (length, area or volume), `bounds` and `where`.
         Facets that lie "inside" can be a crack path, and those on the "boundary" can take loads.
+        Its `notes` tell of coincident nodes that are not merged.
 
     Examples
     --------
@@ -144,10 +149,12 @@ def inspect_mesh(source: MeshSource) -> MeshSummary:
     """
     mesh = read_mesh(source)
     groups = sorted(mesh.groups, key=lambda group: (-group.dim, group.tag or 0))
+    note = find_slits(mesh).note
     return MeshSummary(
         mesh.dim,
         len(mesh.points),
         {block.kind: len(block.cells) for block in mesh.blocks},
         _bounds(mesh.points),
         tuple(_summary(mesh, group) for group in groups),
+        (note,) if note else (),
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import meshio
 import numpy as np
 
+from ot_czm._accuracy import doubt
 from ot_czm._arrays import Array
 from ot_czm._digest import own_code
 from ot_czm._display import Summarised
@@ -21,6 +22,7 @@ from ot_czm.laws.base import Law
 from ot_czm.mesh.geometry import Geometry
 from ot_czm.mesh.places import PlaceLike, as_place, cells_at
 from ot_czm.mesh.reading import read_mesh
+from ot_czm.mesh.slits import Slits, find_slits
 from ot_czm.mesh.splitting import SplitMesh, split
 from ot_czm.models.materials import Material
 
@@ -146,6 +148,15 @@ class Structure(Frozen, Saved, Summarised):
             numbers = axis_numbers(axes, self._whole.dim, f"The support at {place!r}")
             held[self._mesh.nodes_at(place)[:, None], numbers] = True
         return held
+
+    @functools.cached_property
+    def _slits(self) -> Slits:
+        """The unmerged nodes, numbered as in `_mesh`, with their normals on the mesh as given."""
+        return find_slits(self._whole, self._mesh._numbering)
+
+    def _check_slits(self) -> None:
+        if note := self._slits.note:
+            doubt("unmerged nodes", note)
 
     @staticmethod
     def _checked_section(dim: int, plane: str | None, thickness: Number | None) -> Number:

@@ -1,12 +1,12 @@
 """The quasi-static analysis: hold the preloads, and ramp the control."""
 
 import contextlib
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ot_czm._accuracy import doubt, once_per_cause
 from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, Frozen, Number, declared, finite, whole
 from ot_czm._saved import Saved
@@ -161,6 +161,7 @@ class Pushover(Frozen, Saved, Model):
     def outputs(self) -> list[str]:
         return [*OUTPUTS, *self._analysis.probes]
 
+    @once_per_cause
     def run(self, /, **inputs: float) -> PushoverResult:
         """Solve for one value of each input."""
         large = len(self._analysis.reference.bulk.slots) > THREADED
@@ -175,6 +176,7 @@ class Pushover(Frozen, Saved, Model):
 
     def _solved(self, inputs: Mapping[str, float], *, find_peak: bool = True) -> Solution:
         """Solve. Without `find_peak`, only the curve and what is read from it may be used."""
+        self.structure._check_slits()
         return Solution.of(self._analysis, self._checked(inputs), find_peak=find_peak)
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
@@ -183,10 +185,10 @@ class Pushover(Frozen, Saved, Model):
         of_peak = "peak" in whens or any(name in PEAK_OUTPUTS for name in outputs)
         solution = self._solved(inputs, find_peak=of_peak or "force" in whens)
         if of_peak and solution.ends_rising():
-            warnings.warn(
+            doubt(
+                "no peak",
                 "A run ended with the force still rising, so its peak is only its last point. "
                 "Load further, and check the units of the load and the materials.",
-                stacklevel=1,
             )
         return [solution.output(name) for name in outputs]
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ot_czm._arrays import Array
+from ot_czm._accuracy import once_per_cause
 from ot_czm._digest import key_text
 from ot_czm._memo import remembered
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Frozen, Range, checked, suggestion, whole
@@ -232,6 +233,7 @@ class Transient(Frozen, Saved, Model):
     def outputs(self) -> list[str]:
         return output_names(self._probes, self._limits)
 
+    @once_per_cause
     def run(self, /, **inputs: float) -> TransientResult:
         """Solve for one value of each input."""
         with OneThread():
@@ -241,6 +243,7 @@ class Transient(Frozen, Saved, Model):
         """Return the lowest natural modes of the intact structure, with the water's added mass."""
         count = whole(count, "The count of modes", 1)
         values = self._checked(inputs)
+        self._structure._check_slits()
         problem = self._problem(values)
         return Modes(problem.mesh, self._structure._regions, *problem.modes(values, count))
 
@@ -264,6 +267,7 @@ class Transient(Frozen, Saved, Model):
 
     def _solve(self, inputs: Mapping[str, float], wanted: Sequence[str] | None) -> TransientResult:
         """Run as far, and record as much, as the wanted outputs need. None wants everything."""
+        self._structure._check_slits()
         problem, scale = self._problem(inputs), self._ground._values(inputs)["scale"]
         mesh, laws = problem.mesh, problem.laws(inputs)
         matrices, gauges = problem.matrices(inputs, self._dt if self._solver == "auto" else None)

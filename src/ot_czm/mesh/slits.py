@@ -1,0 +1,59 @@
+"""Finding boundary faces that touch, because their nodes coincide and were not merged."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ot_czm.mesh.measures import facet_quadrature
+from ot_czm.mesh.mesh import Mesh
+from ot_czm.mesh.topology import Block, near
+
+_OPPOSITE = -0.9  # The cosine between the normals of two facets that face each other.
+
+
+class Slits(NamedTuple):
+    """The coincident nodes that face each other across a slit."""
+
+    pairs: np.ndarray
+    normals: np.ndarray
+    """Out of the first node's face. A pair's opening is ``normal @ (u[second] - u[first])``."""
+    note: str
+    """What to tell the user, or nothing if there is no slit."""
+
+
+def _boundary(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slot of each node of each boundary facet, with that facet's outward normal."""
+    topology, slots, normals = mesh.topology, [], []
+    for kind, _, own in topology.by_kind(np.flatnonzero(topology.twin < 0)):
+        areas = facet_quadrature(mesh.points, Block(kind, topology.slot_node[own]))[2].sum(1)
+        slots.append(own.ravel())
+        normals.append((areas / np.linalg.norm(areas, axis=1)[:, None]).repeat(own.shape[1], 0))
+    return np.concatenate(slots), np.concatenate(normals)
+
+
+def find_slits(mesh: Mesh, numbering: np.ndarray | None = None) -> Slits:
+    """Return a mesh's slits. `numbering` gives each slot's node, once crack paths are split."""
+    from scipy.spatial import KDTree  # Slow to import.
+
+    slots, outward = _boundary(mesh)
+    nodes = mesh.topology.slot_node[slots]
+    close = KDTree(mesh.points[nodes]).query_pairs(mesh.tolerance, output_type="ndarray")
+    close = close[nodes[close[:, 0]] != nodes[close[:, 1]]]
+    close = close[outward[close].prod(1).sum(1) < _OPPOSITE]
+    if not len(close):
+        return Slits(np.zeros((0, 2), int), np.zeros((0, mesh.dim)), "")
+
+    ends = (nodes if numbering is None else numbering[slots])[close]
+    pairs, pair = np.unique(np.sort(ends), axis=0, return_inverse=True)
+    across = outward[close[:, 0]] - outward[close[:, 1]]
+    normals = np.zeros((len(pairs), mesh.dim))
+    np.add.at(normals, pair.ravel(), across * np.sign(np.diff(ends)))
+    # The normals cancel where a node's facets face both ways, as at the tip of a thin wedge.
+    normals /= np.maximum(np.linalg.norm(normals, axis=1), 1e-9)[:, None]
+    note = (
+        f"The mesh has {len(pairs):,} pair(s) of coincident nodes that are not merged, one "
+        f"{near(mesh.points[nodes[close].min()])}. They form a slit that carries no load, and its "
+        "faces can pass through each other. Merge the nodes. If the slit is meant as a crack, "
+        "then also name it in interfaces, with the law Precrack()."
+    )
+    return Slits(pairs, normals, note)
