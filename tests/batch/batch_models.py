@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import ot_czm as czm
+from ot_czm._accuracy import doubt
 from ot_czm.models.base import Model
 
 CRASH = 666.0
@@ -56,6 +57,20 @@ class Probe(Model):
         if self.log:
             with Path(self.log).open("a") as file:
                 file.write(f"{os.getpid()} {event}\n")
+
+
+class Doubtful(Probe):
+    """Raises each of two doubts twice, if its input is large."""
+
+    def run(self, /, a, b):
+        for name, value in 2 * [("a", a), ("b", b)]:
+            if value > 1.5:
+                doubt(f"large {name}", f"{name} is {value:g}.")
+        return super().run(a, b)
+
+    @staticmethod
+    def counts(x):
+        return {f"large {name}": ((x[:, i] > 1.5).sum(), len(x)) for i, name in enumerate("ab")}
 
 
 def rows(count, seed=0):

@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 import pytest
-from batch_models import Probe, exact, function, rows, until
+from batch_models import Doubtful, Probe, exact, function, rows, until
 
 import ot_czm as czm
 
@@ -34,6 +34,14 @@ def client(tmp_path_factory):
 
 def held(client):
     return [name for name in client.cluster.scheduler.worker_plugins if "ot_czm" in name]
+
+
+def test_doubts_come_back_from_dask(client):
+    with pytest.warns(czm.AccuracyWarning) as caught:
+        function(Doubtful(), executor=client)(x := rows(50))
+    found = [each.message for each in caught if each.category is czm.AccuracyWarning]
+    assert len(found) == 2
+    assert {each.cause: (each.count, each.total) for each in found} == Doubtful.counts(x)
 
 
 def test_dask_gives_the_serial_numbers_and_gets_the_model_once(client, tmp_path):

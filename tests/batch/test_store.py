@@ -171,7 +171,7 @@ def test_a_store_of_version_1_still_serves(path):
 
 def newer(path):
     shutil.copy(VERSION_1, path)
-    query(path, "PRAGMA user_version = 2")
+    query(path, f"PRAGMA user_version = {database.VERSION + 1}")
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_the_tangent_matches_differences_after_cycles(last):
 @pytest.mark.parametrize("ratio", [0.0, 0.5, 0.8])
 def test_the_rate_of_the_jumps_is_that_of_steady_cycles(ratio):
     peaks = LAW.trace([0.02, 0.02 * ratio] * 120).traction[::2]
-    rate = steady_wear(LAW._constants({}, 0.0), 0.02 * ratio, 0.02)
+    rate = steady_wear(LAW.constants(LAW._values({})), 0.02 * ratio, 0.02)
     assert rate == pytest.approx(np.log(peaks[-2] / peaks[-1]), rel=1e-6)
 
 

@@ -244,7 +244,7 @@ def test_a_sample_in_another_order_is_refused():
     assert f(sample.getMarginal(["ft", "Gf"]))[0] == f([3.0, 0.12])
 
 
-@pytest.mark.filterwarnings("error:A run ended")
+@pytest.mark.filterwarnings("error:.*still rising")
 def test_a_peak_that_was_not_reached_is_warned_of():
     point, short = [30e3, 3.0, 0.12], _beam(push=0.1)
     with pytest.warns(UserWarning, match="still rising"):

@@ -164,6 +164,6 @@ def test_a_table_that_is_no_law_is_refused(opening, traction, message):
         czm.Tabulated(opening, traction, stiffness=1e5)
 
 
-def test_a_table_from_the_strength_needs_a_stiffness():
+def test_a_table_from_the_strength_needs_a_stiffness_or_a_mesh():
     with pytest.raises(czm.InputError, match="needs a stiffness"):
-        czm.Tabulated([0, 1], [3, 0])
+        czm.Tabulated([0, 1], [3, 0]).trace([0.5])

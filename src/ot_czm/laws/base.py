@@ -16,6 +16,8 @@ from ot_czm import _compile
 from ot_czm._arrays import Array
 from ot_czm._parameters import Parametric, Range, finite, parameter
 from ot_czm.errors import InputError
+from ot_czm.laws import penalty
+from ot_czm.laws.penalty import Surroundings
 
 # The first entries of a point's history. A law's own variables follow, from OWN on.
 DAMAGE, DISSIPATED, STORED, OWN = range(4)
@@ -40,6 +42,9 @@ class Law(Parametric, ABC):
 
     memory: ClassVar[int] = 0
     """How many history variables the kernel keeps, after the three that every law has."""
+
+    _penalties: ClassVar[tuple[str, ...]] = ()
+    """The fields of the normal and shear stiffnesses, if the mesh may choose or limit them."""
 
     @staticmethod
     def parameter(
@@ -95,9 +100,10 @@ class Law(Parametric, ABC):
         if set(inputs) != (names := set(self._names())):
             raise InputError(f"The law's inputs are {sorted(names)}, but got {sorted(inputs)}.")
         values = {name: finite(value, f"Input {name!r}") for name, value in inputs.items()}
-        constants = np.array(self._constants(values, math.nan), dtype=float)
-        if not np.isfinite(constants[:2]).all():
+        values = self._values(values)
+        if self._penalties and self._penalties[0] not in values:
             raise InputError(f"{type(self).__name__} needs a stiffness where there is no mesh.")
+        constants = np.array(self.constants(values), dtype=float)
         path, axes = _path(jumps)
         traction, tangent = np.empty_like(path), np.empty((len(path), 3, 3))
         history = np.zeros((len(path) + 1, OWN + self.memory))
@@ -110,9 +116,42 @@ class Law(Parametric, ABC):
             apply(*head, *rows)
         return Trace(traction[:, axes], tangent[:, axes, axes], *history[1:, :OWN].T)
 
-    def _constants(self, inputs: Mapping[str, float], contact: float) -> Sequence[float]:
-        """Return the constants for these inputs. `contact` is a penalty that suits the mesh."""
-        return self.constants(self._values(inputs))
+    def _constants(self, inputs: Mapping[str, float], around: Surroundings) -> Sequence[float]:
+        """Return the constants for these inputs, with a penalty stiffness that suits the mesh."""
+        values = self._values(inputs)
+        unit = penalty.unit_of(type(self).__name__, around, self._softening_slope(values))
+        if given := [field for field in self._penalties if field in values]:
+            values.update(
+                zip(given, penalty.limited([values[f] for f in given], unit), strict=True)
+            )
+        elif self._penalties:
+            values[self._penalties[0]] = self._default_stiffness(around, unit)
+        constants = self.constants(values)
+        penalty.check(type(self).__name__, constants[:2], unit)
+        return constants
+
+    def _softening_slope(self, values: Mapping[str, float]) -> float:
+        """Return strength^2 / energy, summed over the modes. A penalty must be far above it."""
+        return 0.0
+
+    def _default_stiffness(self, around: Surroundings, unit: float) -> float:
+        return penalty.DEFAULT * unit
+
+    def _check_given(self, *required: str) -> None:
+        """Refuse a law that lacks a parameter, or has a shear stiffness with no normal one."""
+        law, (normal, shear) = type(self).__name__, self._penalties
+        if missing := [field for field in required if getattr(self, field) is None]:
+            raise InputError(
+                f"{law} needs its {' and '.join(missing)}. To leave out the stiffness, which "
+                f"comes first, give the others by name: {law}({'=..., '.join(required)}=...)."
+            )
+        if getattr(self, normal) is None and getattr(self, shear) is not None:
+            raise InputError(
+                f"{law} has a {shear} but no {normal}, so their ratio, and with it the mix of "
+                "modes, would depend on the mesh. Give both, or neither."
+            )
+        if not any(self._names()):
+            self.constants({normal: math.inf} | self._values({}))
 
     def _resists_sliding(self) -> bool:
         """Tell whether the law can hold a body against moving along the crack."""

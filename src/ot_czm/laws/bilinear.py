@@ -20,8 +20,9 @@ class Bilinear(Polyline):
 
     Parameters
     ----------
-    stiffness : float or str
-        The penalty: traction per unit opening before damage.
+    stiffness : float or str, optional
+        The penalty: traction per unit opening before damage. By default it is chosen from the
+        mesh, so that the intact interface is as good as rigid. A far higher one is reduced.
     strength : float or str
         The tensile strength.
     energy : float or str
@@ -36,7 +37,7 @@ class Bilinear(Polyline):
 
     Examples
     --------
-    >>> law = Bilinear(stiffness=1e5, strength="ft", energy="Gf")
+    >>> law = Bilinear(strength="ft", energy="Gf")
     """
 
     def _shape(self, values: Mapping[str, float]) -> Sequence[float]:

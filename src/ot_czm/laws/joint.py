@@ -102,6 +102,7 @@ class Joint(Law):
     w1_c: Number | None = parameter(POSITIVE, None)
 
     memory: ClassVar[int] = MEMORY
+    _penalties = ("kn", "kt")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -111,6 +112,10 @@ class Joint(Law):
 
     def constants(self, values: Mapping[str, float]) -> Sequence[float]:
         return _admitted(values)[0]
+
+    def _softening_slope(self, values: Mapping[str, float]) -> float:
+        ft, c = values["ft"], values["c"]
+        return ft * ft / values["GI"] + c * c / values["GII"]
 
     def adjustments(self, sample: Any, inputs: Sequence[str] | None = None) -> Adjustments:
         """Find the samples whose values the joint adjusts. Nothing is solved.

@@ -90,7 +90,8 @@ class Nguyen(Law):
     Parameters
     ----------
     stiffness, strength, energy : float or str
-        As in `Bilinear`. The energy is the same in opening and in shear.
+        As in `Bilinear`, so the stiffness may be left out. The energy is the same in opening and
+        in shear.
     fatigue_opening : float or str
         The reloading travel over which the stiffness falls by a factor e. Long lives are
         proportional to it. It must be at least ``2 * energy / strength``.
@@ -104,19 +105,22 @@ class Nguyen(Law):
     array([2.11, 0.  , 2.07, 0.  , 1.99])
     """
 
-    stiffness: Number = parameter(POSITIVE)
-    strength: Number = parameter(POSITIVE)
-    energy: Number = parameter(POSITIVE)
-    fatigue_opening: Number = parameter(POSITIVE)
+    stiffness: Number | None = parameter(POSITIVE, None)
+    strength: Number = parameter(POSITIVE, None)
+    energy: Number = parameter(POSITIVE, None)
+    fatigue_opening: Number = parameter(POSITIVE, None)
     _: dataclasses.KW_ONLY
     shear_stiffness: Number | None = parameter(POSITIVE, None)
 
     memory: ClassVar[int] = 3
+    _penalties = ("stiffness", "shear_stiffness")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not any(self._names()):
-            self.constants(self._values({}))
+        self._check_given("strength", "energy", "fatigue_opening")
+
+    def _softening_slope(self, values: Mapping[str, float]) -> float:
+        return 2 * values["strength"] * values["strength"] / values["energy"]
 
     def constants(self, values: Mapping[str, float]) -> Sequence[float]:
         k, strength, energy = values["stiffness"], values["strength"], values["energy"]

@@ -12,6 +12,7 @@ from ot_czm._arrays import Array
 from ot_czm._compile import kernel
 from ot_czm._parameters import POSITIVE, Number, Range, parameter
 from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Law
+from ot_czm.laws.penalty import Surroundings
 
 SLIP, JUMP = OWN, OWN + 2  # The two components of the slip, and the three of the last jump.
 
@@ -64,12 +65,13 @@ class Precrack(Law):
     stiffness: Number | None = parameter(POSITIVE, None)
 
     memory: ClassVar[int] = 5
+    _penalties = ("stiffness",)
 
     def constants(self, values: Mapping[str, float]) -> Sequence[float]:
         return values["stiffness"], values["stiffness"], values["friction"]
 
-    def _constants(self, inputs: Mapping[str, float], contact: float) -> Sequence[float]:
-        return self.constants({"stiffness": contact, **self._values(inputs)})
+    def _default_stiffness(self, around: Surroundings, unit: float) -> float:
+        return around.contact
 
     def _resists_sliding(self) -> bool:
         return self.friction != 0.0

@@ -37,9 +37,9 @@ SECANT, REACHED, DRIVING = OWN, OWN + 1, OWN + 2
 class Softening(Law):
     """Base of the laws that are elastic up to a strength, then soften and unload to the origin."""
 
-    stiffness: Number = parameter(POSITIVE)
-    strength: Number = parameter(POSITIVE)
-    energy: Number = parameter(POSITIVE)
+    stiffness: Number | None = parameter(POSITIVE, None)
+    strength: Number = parameter(POSITIVE, None)
+    energy: Number = parameter(POSITIVE, None)
     _: dataclasses.KW_ONLY
     shear_stiffness: Number | None = parameter(POSITIVE, None)
     shear_strength: Number | None = parameter(POSITIVE, None)
@@ -48,6 +48,7 @@ class Softening(Law):
     exponent: Number = parameter(Range(0.5, 20.0, closed_low=True, closed_high=True), 1.0)
 
     memory: ClassVar[int] = 3
+    _penalties = ("stiffness", "shear_stiffness")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,8 +57,12 @@ class Softening(Law):
                 f"{type(self).__name__}'s mixed_mode is {self.mixed_mode!r}: use 'power' for the "
                 "power law or 'bk' for Benzeggagh-Kenane."
             )
-        if not any(self._names()):
-            self.constants(self._values({}))
+        self._check_given("strength", "energy")
+
+    def _softening_slope(self, values: Mapping[str, float]) -> float:
+        fn, gn = values["strength"], values["energy"]
+        fs, gs = values.get("shear_strength", fn), values.get("shear_energy", gn)
+        return fn * fn / gn + fs * fs / gs
 
     @abstractmethod
     def _shape(self, values: Mapping[str, float]) -> Sequence[float]:

@@ -21,8 +21,8 @@ class Tabulated(Polyline):
     """A measured or fitted curve of traction against opening. `from_file` reads one.
 
     The table starts at an opening of zero and ends at a traction of zero. Either it starts at the
-    strength, and `stiffness` is needed; or it starts at the origin and rises in a straight line to
-    the strength, which gives the stiffness. The other parameters are those of `Bilinear`.
+    strength, and the mesh gives the default stiffness; or it starts at the origin and rises in a
+    straight line to the strength, which gives it. The other parameters are those of `Bilinear`.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ class Tabulated(Polyline):
     opening: Sequence[float]
     traction: Sequence[float]
     _: dataclasses.KW_ONLY
-    stiffness: Number = parameter(POSITIVE, None)
+    stiffness: Number | None = parameter(POSITIVE, None)
     strength: Number = parameter(POSITIVE, None)
     energy: Number = parameter(POSITIVE, None)
 
@@ -51,11 +51,6 @@ class Tabulated(Polyline):
         peak = _peak(traction)
         if self.stiffness is None and peak:
             object.__setattr__(self, "stiffness", traction[peak] / opening[peak])
-        if self.stiffness is None:
-            raise InputError(
-                "The table starts at the strength, so Tabulated needs a stiffness=...: the "
-                "traction per unit opening before damage."
-            )
         area = np.diff(opening) @ (traction[1:] + traction[:-1]) / 2
         for name, value in (("strength", traction[peak]), ("energy", area)):
             if getattr(self, name) is None:

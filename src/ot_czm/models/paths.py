@@ -4,15 +4,29 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ot_czm._fem.assembly import batches
+from ot_czm._arrays import Array
+from ot_czm._fem.assembly import lumped_volumes
 from ot_czm._solver.events.pieces import Curve, curve
 from ot_czm._solver.state import PathLaw
 from ot_czm.laws import opening
 from ot_czm.laws.base import compiled
+from ot_czm.laws.penalty import Surroundings
 from ot_czm.mesh.splitting import SplitMesh
 from ot_czm.models.structure import Structure
 
 CONTACT = 20.0  # A precrack's default penalty, in the softer side's moduli per element size.
+
+
+def _depths(structure: Structure, mesh: SplitMesh) -> Array:
+    """Return each material's volume at each interface point's nodes, per unit area."""
+    nodes, topology = abs(mesh.interface.jump), mesh.mesh.topology
+    on_paths = np.isin(topology.slot_node, mesh.origin[nodes.indices])
+    beside = np.unique(topology.slot_cell[on_paths])
+    volumes = [
+        lumped_volumes(mesh, structure._section, cells[np.isin(cells, beside)])
+        for cells in structure._regions
+    ]
+    return nodes @ np.transpose(volumes) / mesh.interface.weights[:, None]
 
 
 class Paths:
@@ -25,29 +39,43 @@ class Paths:
         self.spacing: list[float] = (
             (interface.path_measure / points) ** (1 / (mesh.dim - 1))
         ).tolist()
-        inside = np.zeros((len(mesh.points), len(structure._regions)))
-        for material, cells in enumerate(structure._regions):
-            for _, nodes in batches(mesh, cells):
-                inside[nodes, material] = 1.0
-        touches = abs(interface.jump) @ inside
-        self.beside = [
-            np.flatnonzero(touches[interface.path == path].any(0)).tolist()
-            for path in range(len(points))
-        ]
+        depths = _depths(structure, mesh)
+        self.beside: list[list[int]] = []
+        self.sizes: list[Array] = []  # Each point's element size, divided among its materials.
+        for path, spacing in enumerate(self.spacing):
+            own = depths[interface.path == path]
+            self.beside.append(np.flatnonzero(own.any(0)).tolist())
+            # The depth and the spacing combine in parallel, so the lesser decides, but smoothly.
+            self.sizes.append(own * spacing / (own.sum(1, keepdims=True) + spacing))
+        self.fineness = [float(np.mean(1 / sizes.sum(1))) for sizes in self.sizes]
         laws = structure._interfaces.values()
         self.ignore_shear = bool(laws) and all(map(opening.ignores_shear, laws))
         self.corners = [opening.corners(law) for law in laws]
 
+    def moduli(self, inputs: Mapping[str, float]) -> list[float]:
+        materials = self.structure._materials.values()
+        return [material._modulus(material._values(inputs)) for material in materials]
+
+    def _softest(self, path: int, moduli: Sequence[float]) -> float:
+        return min(moduli[material] for material in self.beside[path])
+
+    def around(self, path: int, moduli: Sequence[float]) -> Surroundings:
+        """Return the stiffnesses that the elements beside a path give it."""
+        softest = self._softest(path, moduli)
+        elements = softest * self.fineness[path]
+        if len(self.beside[path]) > 1:
+            # The two sides are in series, and the points along the path are in parallel.
+            elements = float(np.mean(1 / (self.sizes[path] @ np.reciprocal(moduli))))
+        return Surroundings(elements, CONTACT * (softest / self.spacing[path]))
+
     def laws(self, inputs: Mapping[str, float]) -> tuple[list[PathLaw], float]:
         """Return the laws, and the stiffest one's penalty in moduli per element size."""
-        materials = self.structure._materials.values()
-        moduli = [material._modulus(material._values(inputs)) for material in materials]
-        laws, penalty = [], 0.0
+        moduli, laws, penalty = self.moduli(inputs), [], 0.0
         for path, law in enumerate(self.structure._interfaces.values()):
-            layer = min(moduli[material] for material in self.beside[path]) / self.spacing[path]
-            constants = law._constants(inputs, CONTACT * layer)
+            constants = law._constants(inputs, self.around(path, moduli))
             compiled(law.kernel)  # Now, so that a kernel that numba refuses is bad input.
             laws.append(PathLaw(law.kernel, self.points[path], law.memory, constants, path))
+            layer = self._softest(path, moduli) * self.fineness[path]
             penalty = max(penalty, max(constants[:2]) / layer)
         return laws, penalty
 

@@ -72,8 +72,8 @@ class Analysis(Saved):
         return remembered(self._moved, shape, lambda: self._on_mesh(inputs), 1)
 
     def sample(self, inputs: Mapping[str, float]) -> Sample:
-        sample = self.problem(inputs).sample(inputs)
-        return self.law_fields.varied(self.structure, sample, inputs) if self.law_fields else sample
+        sample = (problem := self.problem(inputs)).sample(inputs)
+        return self.law_fields.varied(problem.paths, sample, inputs) if self.law_fields else sample
 
     def loading(self, inputs: Mapping[str, float], sample: Sample) -> Loading:
         """Return a sample's whole load history."""

@@ -12,8 +12,8 @@ from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, Number, resolved
 from ot_czm._saved import Saved
 from ot_czm.errors import InputError
+from ot_czm.models.paths import Paths
 from ot_czm.models.pushover.problem import Sample
-from ot_czm.models.structure import Structure
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,20 +49,21 @@ class LawFields(Saved):
             found[name] = inputs[name] * factor
         return found
 
-    def varied(self, structure: Structure, sample: Sample, inputs: Mapping[str, float]) -> Sample:
+    def varied(self, paths: Paths, sample: Sample, inputs: Mapping[str, float]) -> Sample:
         """Return a sample in which each point of a varying path has a law of its own."""
         fields = {name: values.tolist() for name, values in self.realised(inputs).items()}
         laws, here, point, stiffer = [], dict(inputs), 0, 1.0
+        structure, moduli = paths.structure, paths.moduli(inputs)
         for law, mean in zip(structure._interfaces.values(), sample.laws, strict=True):
             if fields.keys().isdisjoint(law._names()):
                 laws.append(mean)
                 continue
+            around = paths.around(mean.path, moduli)
             for _ in range(mean.points):
                 for name, values in fields.items():
                     here[name] = values[point]
                 try:
-                    # Where a law takes its penalty from the mesh, that is the first constant.
-                    constants = law._constants(here, mean.constants[0])
+                    constants = law._constants(here, around)
                 except InputError as error:
                     at = structure._mesh.interface.positions[self.points[point]]
                     where = ", ".join(f"{x:g}" for x in at)

@@ -29,7 +29,7 @@ from ot_czm.models.structure import Structure
 
 # The condensed path needs about five dense matrices of its size. It loses digits as the interface
 # grows stiffer than the elements beside it.
-MAX_DENSE, MAX_PENALTY = 14_000, 1e5
+MAX_DENSE, MAX_PENALTY = 14_000, 5e3
 # From this size on, the sparse path is quicker in 2D if the interface is this share of the mesh.
 # benchmarks/scaling.py measures it.
 CROSSOVER, CROSSOVER_SHARE = 12_000, 0.1

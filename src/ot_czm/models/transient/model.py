@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ot_czm._arrays import Array
 from ot_czm._accuracy import once_per_cause
+from ot_czm._arrays import Array
 from ot_czm._digest import key_text
 from ot_czm._memo import remembered
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Frozen, Range, checked, suggestion, whole
