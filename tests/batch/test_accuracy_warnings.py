@@ -203,7 +203,7 @@ def test_a_store_of_format_1_is_migrated_whole_by_a_study_and_not_by_a_reader(pa
     shutil.copy(VERSION_1, path)
     before, reader = contents(path), czm.Store(path)
     assert len(reader.sample(1)[0]) == 2 and path.read_bytes() == VERSION_1.read_bytes()
-    f = function(Doubtful(), store=path)
+    f = function(type("Probe", (Doubtful,), {})(), store=path)  # The stored study's model.
     assert query(path, "PRAGMA user_version") == [(2,)] and contents(path) == before
     assert counts(warned(f, [[9.0, 2.0], [1.75, 1.0]])) == {"large a": (1, 2)}
     assert counts(warned(reader.sample, 1)) == {"large a": (1, 3)}

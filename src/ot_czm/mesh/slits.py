@@ -21,25 +21,32 @@ class Slits(NamedTuple):
     """What to tell the user, or nothing if there is no slit."""
 
 
-def _boundary(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return the slot of each node of each boundary facet, with that facet's outward normal."""
-    topology, slots, normals = mesh.topology, [], []
+def _boundary(mesh: Mesh) -> list[np.ndarray]:
+    """Return the slot of each node of each boundary facet, with that facet's normal and centre."""
+    topology, found = mesh.topology, []
     for kind, _, own in topology.by_kind(np.flatnonzero(topology.twin < 0)):
-        areas = facet_quadrature(mesh.points, Block(kind, topology.slot_node[own]))[2].sum(1)
-        slots.append(own.ravel())
-        normals.append((areas / np.linalg.norm(areas, axis=1)[:, None]).repeat(own.shape[1], 0))
-    return np.concatenate(slots), np.concatenate(normals)
+        nodes, count = topology.slot_node[own], own.shape[1]
+        areas = facet_quadrature(mesh.points, Block(kind, nodes))[2].sum(1)
+        normals, centres = (
+            areas / np.linalg.norm(areas, axis=1)[:, None],
+            mesh.points[nodes].mean(1),
+        )
+        found.append((own.ravel(), normals.repeat(count, 0), centres.repeat(count, 0)))
+    return [np.concatenate(column) for column in zip(*found, strict=True)]
 
 
 def find_slits(mesh: Mesh, numbering: np.ndarray | None = None) -> Slits:
     """Return a mesh's slits. `numbering` gives each slot's node, once crack paths are split."""
     from scipy.spatial import KDTree  # Slow to import.
 
-    slots, outward = _boundary(mesh)
+    slots, outward, centres = _boundary(mesh)
     nodes = mesh.topology.slot_node[slots]
     close = KDTree(mesh.points[nodes]).query_pairs(mesh.tolerance, output_type="ndarray")
     close = close[nodes[close[:, 0]] != nodes[close[:, 1]]]
     close = close[outward[close].prod(1).sum(1) < _OPPOSITE]
+    # Facets that extend from the node in opposite directions touch only there.
+    extents = (centres - mesh.points[nodes])[close]
+    close = close[extents.prod(1).sum(1) >= -mesh.tolerance * np.abs(extents).sum((1, 2))]
     if not len(close):
         return Slits(np.zeros((0, 2), int), np.zeros((0, mesh.dim)), "")
 
