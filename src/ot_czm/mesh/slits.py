@@ -35,13 +35,24 @@ def _boundary(mesh: Mesh) -> list[np.ndarray]:
     return [np.concatenate(column) for column in zip(*found, strict=True)]
 
 
+def _coincident(points: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the pairs of points that coincide. A k-d tree would take far longer to import."""
+    direction = np.array([1.0, np.e, np.pi])[: points.shape[1]]  # Oblique to any usual face.
+    along = points @ direction / np.linalg.norm(direction)
+    order, found = np.argsort(along), [np.zeros((0, 2), int)]
+    for offset in range(1, len(order)):
+        pairs = np.column_stack([order[:-offset], order[offset:]])
+        if not len(pairs := pairs[along[pairs[:, 1]] - along[pairs[:, 0]] <= tolerance]):
+            break
+        found.append(pairs[np.linalg.norm(np.ptp(points[pairs], axis=1), axis=1) <= tolerance])
+    return np.concatenate(found)
+
+
 def find_slits(mesh: Mesh, numbering: np.ndarray | None = None) -> Slits:
     """Return a mesh's slits. `numbering` gives each slot's node, once crack paths are split."""
-    from scipy.spatial import KDTree  # Slow to import.
-
     slots, outward, centres = _boundary(mesh)
     nodes = mesh.topology.slot_node[slots]
-    close = KDTree(mesh.points[nodes]).query_pairs(mesh.tolerance, output_type="ndarray")
+    close = _coincident(mesh.points[nodes], mesh.tolerance)
     close = close[nodes[close[:, 0]] != nodes[close[:, 1]]]
     close = close[outward[close].prod(1).sum(1) < _OPPOSITE]
     # Facets that extend from the node in opposite directions touch only there.
