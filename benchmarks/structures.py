@@ -113,9 +113,8 @@ def dissipation(fineness=1.0, **options):
 
 def joint(fineness=1.0, **options):
     """The dilatant joint, off the centre."""
-    law = czm.Joint(
-        kn=1e5, kt=1e5, ft="ft", c=9.0, phi=35.0, phi_d=15.0, GI="Gf", GII=1.0, gamma=0.3, u_dmax=1.0
-    )  # fmt: skip
+    shear = {"c": 9.0, "phi": 35.0, "phi_d": 15.0, "GII": 1.0, "gamma": 0.3, "u_dmax": 1.0}
+    law = czm.Joint(kn=1e5, kt=1e5, ft="ft", GI="Gf", **shear)
     return Job(czm.Pushover(_beam(fineness, law, crack=210.0), _push(), 20, **options), CONCRETE)
 
 

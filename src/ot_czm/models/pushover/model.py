@@ -1,12 +1,12 @@
 """The quasi-static analysis: hold the preloads, and ramp the control."""
 
 import contextlib
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ot_czm._accuracy import doubt, once_per_cause
 from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, Frozen, Number, declared, finite, whole
 from ot_czm._saved import Saved
@@ -168,6 +168,7 @@ class Pushover(Frozen, Saved, Model):
     def outputs(self) -> list[str]:
         return [*OUTPUTS, *self._analysis.probes]
 
+    @once_per_cause
     def run(self, /, **inputs: float) -> PushoverResult:
         """Solve for one value of each input."""
         large = len(self._analysis.reference.bulk.slots) > THREADED
@@ -181,6 +182,7 @@ class Pushover(Frozen, Saved, Model):
         return self.structure._draw(ax, loads)
 
     def _solved(self, inputs: Mapping[str, float]) -> Solution:
+        self.structure._check_slits()
         return Solution.of(self._analysis, self._checked(inputs))
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
@@ -189,10 +191,10 @@ class Pushover(Frozen, Saved, Model):
         of_peak = "peak" in whens or any(name in PEAK_OUTPUTS for name in outputs)
         solution = self._solved(inputs)
         if of_peak and solution.ends_rising():
-            warnings.warn(
+            doubt(
+                "no peak",
                 "A run ended with the force still rising, so its peak is only its last point. "
                 "Load further, and check the units of the load and the materials.",
-                stacklevel=1,
             )
         return [solution.output(name) for name in outputs]
 
