@@ -1,8 +1,9 @@
 """Structures of many kinds in N, mm and MPa, each with an output whose probability is wanted.
 
-Each function takes a factor on the number of elements along every axis, and a `Pushover`'s options.
+Each function takes a `Meshing`, and a `Pushover`'s options.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import meshio
@@ -43,21 +44,37 @@ def quadratic(x, y):
     return meshio.Mesh(points, [("quad9", np.stack(cells, 1))])
 
 
-def divided(fineness, *parts):
-    """Return coordinates from an alternation of ends and numbers of elements."""
-    pieces = zip(parts[::2], parts[2::2], parts[1::2], strict=False)
-    spans = [np.linspace(a, b, max(round(n * fineness), 1), endpoint=False) for a, b, n in pieces]
-    return np.append(np.concatenate(spans), parts[-1])
+def triangles(x, y):
+    """Return a grid of three-node triangles."""
+    quads = (mesh := grid(x, y)).cells[0].data
+    return meshio.Mesh(mesh.points, [("triangle", np.vstack([quads[:, :3], quads[:, [0, 2, 3]]]))])
 
 
-def _beam(fineness, law, *width, crack=300.0, second_order=False):
+class Meshing(NamedTuple):
+    fineness: float = 1.0  # A factor on the number of elements along every axis.
+    grid: Callable | None = None  # In place of the structure's own kind of element.
+
+    def times(self, factor):
+        return self._replace(fineness=factor * self.fineness)
+
+    def divided(self, *parts):
+        """Return coordinates from an alternation of ends and numbers of elements."""
+        pieces = zip(parts[::2], parts[2::2], parts[1::2], strict=False)
+        spans = [np.linspace(a, b, max(round(n * self.fineness), 1), False) for a, b, n in pieces]
+        return np.append(np.concatenate(spans), parts[-1])
+
+
+USUAL = Meshing()
+
+
+def _beam(meshing, law, *width, crack=300.0, own=grid):
     """A beam of 600 x 150 mm with a notch of 45 mm."""
-    x = divided(fineness, 0, 10, crack - 90, 6, crack - 30, 6, crack, 6, crack + 30, 6, crack + 90)
-    x = np.append(x[:-1], divided(fineness, crack + 90, 10, 600))
-    y = divided(fineness, 0, 9, 45, 21, 150)
+    x = meshing.divided(0, 10, crack - 90, 6, crack - 30, 6, crack, 6, crack + 30, 6, crack + 90)
+    x = np.append(x[:-1], meshing.divided(crack + 90, 10, 600))
+    y = meshing.divided(0, 9, 45, 21, 150)
     held = {Box(x=0): "y", Box(x=600): "y", Box(x=0, y=0): "x"}
     return czm.Structure(
-        quadratic(x, y) if second_order else grid(x, y, *width),
+        (meshing.grid or own)(x, y, *width),
         materials={Box(): czm.Elastic("E", 0.18, density=2.4e-9)},
         interfaces={Box(x=crack, y=(0, 45)): czm.Precrack(), Box(x=crack, y=(45, 150)): law},
         supports=held | ({Box(x=0, y=0, z=0): "z", Box(x=600, y=0, z=0): "z"} if width else {}),
@@ -73,68 +90,70 @@ def _push(to=0.3):
     return czm.Displacement(Box(x=300, y=150), y=-to)
 
 
-def notched_beam(fineness=1.0, **options):
-    beam = _beam(fineness, czm.Bilinear(1e5, "ft", "Gf"))
+def notched_beam(meshing=USUAL, **options):
+    beam = _beam(meshing, czm.Bilinear(1e5, "ft", "Gf"))
     return Job(czm.Pushover(beam, _push(), 30, **options), CONCRETE)
 
 
-def deflection_at_peak(fineness=1.0, **options):
-    return notched_beam(fineness, **options)._replace(output="peak_displacement", fails_below=False)
+def deflection_at_peak(meshing=USUAL, **options):
+    return notched_beam(meshing, **options)._replace(output="peak_displacement", fails_below=False)
 
 
-def off_centre(fineness=1.0, **options):
+def off_centre(meshing=USUAL, **options):
     """Hordijk's law in a mix of modes, under the beam's own weight."""
-    beam = _beam(fineness, czm.Hordijk(1e5, "ft", "Gf"), crack=210.0)
+    beam = _beam(meshing, czm.Hordijk(1e5, "ft", "Gf"), crack=210.0)
     weight = czm.SelfWeight(y=-9810.0)
     return Job(czm.Pushover(beam, _push(), 20, preload=weight, **options), CONCRETE)
 
 
-def limit_load(fineness=1.0, **options):
+def limit_load(meshing=USUAL, **options):
     """Petersson's law under force control, on second-order elements."""
-    beam = _beam(fineness / 2, czm.Petersson(1e5, "ft", "Gf"), second_order=True)
+    beam = _beam(meshing.times(0.5), czm.Petersson(1e5, "ft", "Gf"), own=quadratic)
     return Job(czm.Pushover(beam, czm.Force(_punch(), y=-2e4), 10, **options), CONCRETE)
 
 
-def opening_under_load(fineness=1.0, **options):
+def opening_under_load(meshing=USUAL, **options):
     """A tabulated law, and the crack mouth's opening at a service load."""
     law = czm.Tabulated(
         [0, 0.01, 0.04, 0.1], [4, 2.2, 0.7, 0], stiffness=1e5, strength="ft", energy="Gf"
     )
     probes = {"mouth": Probe.opening(Box(x=300, y=0)).at(force=2900.0)}
-    model = czm.Pushover(_beam(fineness, law), _push(), 20, probes=probes, **options)
+    model = czm.Pushover(_beam(meshing, law), _push(), 20, probes=probes, **options)
     return Job(model, CONCRETE, "mouth", False)
 
 
-def dissipation(fineness=1.0, **options):
+def dissipation(meshing=USUAL, **options):
     """The trapezoidal law, and the energy that is spent by a given deflection."""
-    beam = _beam(fineness, czm.Trapezoidal(1e5, "ft", "Gf"))
+    beam = _beam(meshing, czm.Trapezoidal(1e5, "ft", "Gf"))
     return Job(czm.Pushover(beam, _push(0.25), 20, **options), CONCRETE, "dissipated_energy")
 
 
-def joint(fineness=1.0, **options):
+def joint(meshing=USUAL, **options):
     """The dilatant joint, off the centre."""
     shear = {"c": 9.0, "phi": 35.0, "phi_d": 15.0, "GII": 1.0, "gamma": 0.3, "u_dmax": 1.0}
     law = czm.Joint(kn=1e5, kt=1e5, ft="ft", GI="Gf", **shear)
-    return Job(czm.Pushover(_beam(fineness, law, crack=210.0), _push(), 20, **options), CONCRETE)
+    return Job(czm.Pushover(_beam(meshing, law, crack=210.0), _push(), 20, **options), CONCRETE)
 
 
-def solid(fineness=1.0, **options):
+def solid(meshing=USUAL, **options):
     """A 3D beam that is loaded near one face."""
-    beam = _beam(0.7 * fineness, czm.Bilinear(1e5, "ft", "Gf"), divided(fineness, 0, 2, 40, 2, 80))
+    beam = _beam(
+        meshing.times(0.7), czm.Bilinear(1e5, "ft", "Gf"), meshing.divided(0, 2, 40, 2, 80)
+    )
     push = czm.Displacement(Box(x=300, y=150, z=(0, 40)), y=-0.3)
     return Job(czm.Pushover(beam, push, 10, **options), CONCRETE)
 
 
-def _arms(fineness, law, supports, below=1.5, friction=0.0, precrack=30.0):
-    """Two arms of 100 mm on second-order elements, with a precrack."""
-    x = divided(fineness, 0, 10, precrack - 2, 4, precrack, 70, 65, 14, 100)
-    crack = czm.Precrack(friction=friction)
+def _arms(meshing, law, supports, below=1.5, friction=0.0):
+    """Two arms of 100 mm on second-order elements, with a precrack of 30 mm."""
+    x = meshing.divided(0, 10, 28, 4, 30, 40, 50, 40, 70, 12, 100)
+    crack, layers = czm.Precrack(friction=friction), 2 if meshing.grid else 1
     return czm.Structure(
-        quadratic(x, divided(fineness, -below, 1, 0, 1, 1.5)),
+        (meshing.grid or quadratic)(x, meshing.divided(-below, layers, 0, layers, 1.5)),
         plane="strain",
         thickness=20.0,
         materials={Box(): czm.Elastic("E", 0.3)},
-        interfaces={Box(x=(0, precrack), y=0): crack, Box(x=(precrack, 100), y=0): law},
+        interfaces={Box(x=(0, 30), y=0): crack, Box(x=(30, 100), y=0): law},
         supports=supports,
     )
 
@@ -147,42 +166,42 @@ def _opened(to, below=1.5):
     return [czm.Displacement(Box(x=0, y=y), y=u) for y, u in ((1.5, to / 2), (-below, -to / 2))]
 
 
-def cantilever(fineness=1.0, **options):
-    arms = _arms(fineness, czm.Bilinear(1e6, "ft", "Gf"), {Box(x=100): "xy"})
+def cantilever(meshing=USUAL, **options):
+    arms = _arms(meshing, czm.Bilinear(1e6, "ft", "Gf"), {Box(x=100): "xy"})
     probes = {"load": Probe.force(), "load_at_38": Probe.force().at_crack_size(38.0)}
     return Job(czm.Pushover(arms, _opened(4.5), 30, probes=probes, **options), PLY)
 
 
-def growing_crack(fineness=1.0, **options):
-    return cantilever(fineness, **options)._replace(output="load")
+def growing_crack(meshing=USUAL, **options):
+    return cantilever(meshing, **options)._replace(output="load")
 
 
-def load_at_size(fineness=1.0, **options):
-    return cantilever(fineness, **options)._replace(output="load_at_38")
+def load_at_size(meshing=USUAL, **options):
+    return cantilever(meshing, **options)._replace(output="load_at_38")
 
 
-def unequal_arms(fineness=1.0, **options):
+def unequal_arms(meshing=USUAL, **options):
     """The exponential law in a mix of modes."""
-    arms = _arms(fineness, _mixed(czm.Exponential), {Box(x=100): "xy"}, below=3.0)
+    arms = _arms(meshing, _mixed(czm.Exponential), {Box(x=100): "xy"}, below=3.0)
     return Job(czm.Pushover(arms, _opened(2.2, 3.0), 20, **options), PLY)
 
 
-def rough_flexure(fineness=1.0, **options):
+def rough_flexure(meshing=USUAL, **options):
     """End-notched flexure with friction. The crack jumps, and the force later rises again."""
     law = czm.Bilinear(1e6, 30.0, 0.26, shear_strength="ft", shear_energy="Gf")
     supports = {Box(x=0, y=-1.5): "y", Box(x=100, y=-1.5): "xy"}
-    arms, push = _arms(fineness, law, supports, friction="mu"), Box(x=(49.9, 50.6), y=1.5)
+    arms, push = _arms(meshing, law, supports, friction="mu"), Box(x=50, y=1.5)
     probes = {"first": Probe.force().at_first_peak()}
     model = czm.Pushover(arms, czm.Displacement(push, y=-5.0), 20, probes=probes, **options)
     return Job(model, {"E": 120e3, "ft": 60.0, "Gf": 1.0, "mu": 0.3}, "first")
 
 
-def lever(fineness=1.0, **options):
+def lever(meshing=USUAL, **options):
     """Mixed-mode bending under force control."""
-    arms = _arms(fineness, _mixed(), {Box(x=0, y=-1.5): "xy", Box(x=100, y=-1.5): "y"})
+    arms = _arms(meshing, _mixed(), {Box(x=0, y=-1.5): "xy", Box(x=100, y=-1.5): "y"})
     loads = [
         czm.Force(Box(x=0, y=(0.1, 1.5)), y=400.0),
-        czm.Force(Box(x=(48, 52), y=1.5), y=-900.0),
+        czm.Force(Box(x=50, y=1.5), y=-900.0),
     ]
     return Job(czm.Pushover(arms, loads, 10, **options), PLY)
 

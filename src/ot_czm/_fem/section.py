@@ -47,12 +47,12 @@ class Section:
         element = ELEMENTS[kind]
         gradients, jacobians = shape_gradients(points, kind, nodes, element.gauss_points)
         b = np.zeros((*jacobians.shape, len(self.strains), element.nodes, self.dim))
-        for (i, j), strain in np.ndenumerate(self._strain_of):
+        for (i, j), strain in np.ndenumerate(self.strain_of):
             b[:, :, strain, :, i] = gradients[..., j]
         return b.reshape(*b.shape[:3], -1), jacobians * element.gauss_weights
 
     @property
-    def _strain_of(self) -> Array:
+    def strain_of(self) -> Array:
         """The strain that each entry of the displacement gradient adds to."""
         return np.searchsorted(self.strains, VOIGT[: self.dim, : self.dim])
 
@@ -66,7 +66,7 @@ class Section:
         flat, volume = gradients.reshape(count, -1, size * dim), jacobians * element.gauss_weights
         products = (flat * volume[..., None]).transpose(0, 2, 1) @ flat
         products = products.reshape(count, size, dim, size, dim).transpose(0, 1, 3, 2, 4)
-        tensor = elasticity[self._strain_of][..., self._strain_of].transpose(1, 3, 0, 2)
+        tensor = elasticity[self.strain_of][..., self.strain_of].transpose(1, 3, 0, 2)
         blocks = products.reshape(-1, dim * dim) @ tensor.reshape(dim * dim, -1)
         return blocks.reshape(count, size, size, dim, dim)
 

@@ -140,11 +140,16 @@ def record(w: Workspace, row: Array) -> None:
     row[layout.front] = front_size(w.neighbours, w.old[:, DAMAGE])
     row[layout.target], row[layout.mark] = w.scalars[TARGET], w.scalars[MARK]
     row[layout.crack_sizes : layout.separations] = 0.0
+    zone, end_damage = 0.0, 0.0
     for law in w.laws:
         size = 0.0
         for point in range(law[FIRST_POINT], law[FIRST_POINT] + law[POINT_COUNT]):
-            size += w.weights[point] * w.old[point, DAMAGE]
+            damage = w.old[point, DAMAGE]
+            size += w.weights[point] * damage
+            zone += w.weights[point] * damage * (1.0 - damage)
+            end_damage = max(end_damage, w.neighbours.is_last[point] * damage)
         row[layout.crack_sizes + law[CRACK_PATH]] += size
+    row[layout.zone], row[layout.end_damage] = zone, end_damage
     if len(row) == layout.end:
         copy(row[layout.separations : layout.damage], last[w.jumps :])
         for point in range(len(w.weights)):

@@ -23,11 +23,13 @@ class Neighbours(NamedTuple):
     starts: Array
     points: Array
     measures: Array
+    is_last: Array  # 1 at a point beside the end of a path inside the material, and else 0.
 
     @classmethod
-    def of(cls, mesh: SplitMesh) -> "Neighbours":
+    def of(cls, mesh: SplitMesh, can_grow: Array) -> "Neighbours":
+        """Return those of a mesh. The ends count on the paths along which a crack `can_grow`."""
         count = len(mesh.interface.weights)
-        total = sp.csr_array((count, count))
+        total, is_last = sp.csr_array((count, count)), np.zeros(count)
         for faces in mesh.interface.facets:
             assert faces.points is not None
             # A front crosses two edges of a face, and the one edge of a line.
@@ -37,8 +39,11 @@ class Neighbours(NamedTuple):
                 for pair in itertools.pairwise(chain):
                     live = np.min(pair, axis=0) >= 0
                     total += sp.csr_array((measure[live], np.array(pair)[:, live]), total.shape)
+                    inner = np.max(pair, axis=0)[~live]  # The node at an end has no point.
+                    is_last[inner[inner >= 0]] = 1.0
         both = sp.csr_array(total + total.T)
-        return cls(both.indptr.astype(np.intp), both.indices.astype(np.intp), both.data)
+        is_last *= can_grow[mesh.interface.path]
+        return cls(both.indptr.astype(np.intp), both.indices.astype(np.intp), both.data, is_last)
 
 
 @point_kernel

@@ -1,6 +1,6 @@
 """The layout of a row of results, which describes one equilibrium at unit thickness.
 
-A row holds each load case's factor and response, the energies, three notes, and each path's crack
+A row holds each load case's factor and response, the energies, five notes, and each path's crack
 size. If fields are wanted, the separations and tractions (three a point, also in 2D) and the damage
 follow.
 """
@@ -39,6 +39,8 @@ class RowLayout(NamedTuple):
 
     energies: int
     front: int  # See `front.front_size`.
+    zone: int  # The integral of d (1 - d) over the interface, where d is the damage.
+    end_damage: int  # The largest damage beside the end of a path inside the material.
     target: int  # The number of the target that the load is on its way to.
     mark: int  # The name that an observer has given the state.
     crack_sizes: int
@@ -49,7 +51,7 @@ class RowLayout(NamedTuple):
 
     @classmethod
     def of(cls, cases: int, paths: int, points: int) -> "RowLayout":
-        sizes = ENERGY_COUNT, 1, 1, 1, paths, 3 * points, 3 * points, points
+        sizes = ENERGY_COUNT, 1, 1, 1, 1, 1, paths, 3 * points, 3 * points, points
         return cls._make(itertools.accumulate(sizes, initial=2 * cases))
 
     def width(self, fields: bool) -> int:

@@ -225,5 +225,6 @@ class JointInShear(_Blocks):
             raise InputError(
                 "The case has its own preload. Set it with JointInShear(pressure=...)."
             )
-        options["preload"] = Pressure(_TOP, self.pressure)
+        # The whole joint yields at once, so no crack front leaves an oscillation to remove.
+        options = {"smooth": False, **options, "preload": Pressure(_TOP, self.pressure)}
         return Pushover(self._structure({_BASE: "xy"}), slide, steps, **options)

@@ -52,7 +52,7 @@ class ForcesAt(Saved, Model):
         return dict(zip(self._outputs, self._evaluate(self._checked(inputs), ()), strict=True))
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
-        result = self.model._solved(self._own(inputs))
+        result = self.model._curves(self._own(inputs))
         after, share, _ = self._located(result, inputs)
         return _between(result.curve("force"), after, share).tolist()
 

@@ -33,7 +33,7 @@ class _Forces(Saved, Model):
         return dict(zip(self.outputs, self._evaluate(inputs, ()), strict=True))
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
-        return self.model._solved(inputs).curve("force").tolist()
+        return self.model._curves(inputs).curve("force").tolist()
 
     def _fingerprint(self) -> str:
         return self.model._key()

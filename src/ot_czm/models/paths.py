@@ -68,8 +68,8 @@ class Paths:
             elements = float(np.mean(1 / (self.sizes[path] @ np.reciprocal(moduli))))
         return Surroundings(elements, CONTACT * (softest / self.spacing[path]))
 
-    def laws(self, inputs: Mapping[str, float]) -> tuple[list[PathLaw], float]:
-        """Return the laws, and the stiffest one's penalty in moduli per element size."""
+    def laws(self, inputs: Mapping[str, float]) -> tuple[list[PathLaw], float, float]:
+        """Return the laws, the highest penalty in moduli per element size, and the least E."""
         moduli, laws, penalty = self.moduli(inputs), [], 0.0
         for path, law in enumerate(self.structure._interfaces.values()):
             constants = law._constants(inputs, self.around(path, moduli))
@@ -77,7 +77,7 @@ class Paths:
             laws.append(PathLaw(law.kernel, self.points[path], law.memory, constants, path))
             layer = self._softest(path, moduli) * self.fineness[path]
             penalty = max(penalty, max(constants[:2]) / layer)
-        return laws, penalty
+        return laws, penalty, min(moduli)
 
     def curves(self, laws: Sequence[PathLaw]) -> list[Curve] | None:
         """Return each law's straight pieces, if all have them. A path may have a law a point."""

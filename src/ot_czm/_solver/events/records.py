@@ -68,17 +68,15 @@ def begin(r: Records, z: Zone, s: System, p: Points) -> None:
 @point_kernel
 def dissipate(r: Records, p: Points, i: int, energy: float) -> None:
     if energy != 0.0:
-        r.rows[NOW, r.layout.energies + DISSIPATED_ENERGY] += energy
-        damage = p.values[pieces.DISSIPATED, i] / pieces.toughness(p, i)
-        damage, front = (
-            1.0 if pieces.is_broken(p, i) else damage,
-            front_at(r.neighbours, r.damage, i),
-        )
-        r.rows[NOW, r.layout.crack_sizes + p.states[PATH, i]] += r.weights[i] * (
-            damage - r.damage[i]
-        )
-        r.damage[i] = damage
-        r.rows[NOW, r.layout.front] += front_at(r.neighbours, r.damage, i) - front
+        row, layout, old = r.rows[NOW], r.layout, r.damage[i]
+        new = p.values[pieces.DISSIPATED, i] / pieces.toughness(p, i)
+        new = 1.0 if pieces.is_broken(p, i) else new
+        row[layout.energies + DISSIPATED_ENERGY] += energy
+        row[layout.crack_sizes + p.states[PATH, i]] += r.weights[i] * (new - old)
+        row[layout.zone] += r.weights[i] * (new * (1.0 - new) - old * (1.0 - old))
+        row[layout.end_damage] = max(row[layout.end_damage], r.neighbours.is_last[i] * new)
+        front, r.damage[i] = front_at(r.neighbours, r.damage, i), new
+        row[layout.front] += front_at(r.neighbours, r.damage, i) - front
 
 
 @point_kernel

@@ -92,15 +92,37 @@ class SparseSystem:
         w.vectors[STEP], w.vectors[RATE] = step, rate
         return unstable
 
-    def displacements(self, factors: Array, jumps: Array, tractions: Array) -> Array:
-        """Return the nodal displacements of solved states, a row for each.
+    def _with_interface(self, stiffness: Array) -> sp.csr_array:
+        return sp.csr_array(self.matrix + (self.spread * stiffness) @ self.jump)
+
+    def _solved(self, matrix: sp.csr_array, loads: Array) -> Array:
+        n, positions = self.bulk.size, self.bulk.mesh.points[self.bulk.node]
+        return multifrontal.solve(matrix[:n, :n], loads[:n], positions)
+
+    def _interface(self, rows: Array) -> tuple[Array, Array]:
+        """Return the separations and the tractions of some rows with fields."""
+        layout, slots = self.w.layout, self.bulk.slots
+        return rows[..., layout.separations + slots], rows[..., layout.tractions + slots]
+
+    def secant_energy(self, row: Array, forces: Array) -> float:
+        """Return the energy that nodal forces store in the structure, as damaged as in a row."""
+        (jumps, tractions), intact = self._interface(row), self.w.stiffness[self.bulk.slots]
+        secant = np.divide(tractions, jumps, out=intact.copy(), where=jumps != 0.0)
+        loads = (self.bulk.expand.T @ forces.reshape(-1, 1))[: self.bulk.size]
+        matrix = self._with_interface(secant.clip(self.slack, np.maximum(intact, self.slack)))
+        return 0.5 * float(np.vdot(loads, self._solved(matrix, loads)))
+
+    def displacements(self, rows: Array) -> Array:
+        """Return the nodal displacements of some rows with fields.
 
         They are those of the intact structure, with each state's inelastic jumps imposed.
         """
+        (jumps, tractions), factors = self._interface(rows), self.w.layout.view(rows).factors.copy()
+        if self.by_force:
+            factors[:, 0] = rows[:, FORCE]
         n, intact = self.bulk.size, self.w.stiffness[self.bulk.slots]
-        whole = sp.csr_array(self.matrix + (self.spread * intact) @ self.jump)
+        whole = self._with_interface(intact)
         loads = self.spread @ (intact * jumps - tractions).T - whole[:, n:] @ factors.T
-        positions = self.bulk.mesh.points[self.bulk.node]
-        unknowns = multifrontal.solve(whole[:n, :n], loads[:n], positions)
+        unknowns = self._solved(whole, loads)
         nodal = self.bulk.expand @ (self.combine @ np.vstack([unknowns, factors.T]))
         return nodal.T.reshape(len(factors), *self.bulk.mesh.points.shape)

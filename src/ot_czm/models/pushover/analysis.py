@@ -17,6 +17,7 @@ from ot_czm.errors import SolveError
 from ot_czm.models.loads import Load
 from ot_czm.models.probes import Probe
 from ot_czm.models.pushover import solvers
+from ot_czm.models.pushover.field_checks import FieldChecks
 from ot_czm.models.pushover.law_fields import LawFields
 from ot_czm.models.pushover.problem import Problem, Sample
 from ot_czm.models.structure import Structure
@@ -57,6 +58,10 @@ class Analysis(Saved):
     def reference(self) -> Problem:
         """The problem on the mesh as it was given."""
         return self._on_mesh({})
+
+    @functools.cached_property
+    def field_checks(self) -> FieldChecks:
+        return FieldChecks(self.reference)
 
     @functools.cached_property
     def _moved(self) -> dict[tuple[float, ...], Problem]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ot_czm._accuracy import doubt, once_per_cause
+from ot_czm._accuracy import once_per_cause
 from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, Frozen, Number, declared, finite, whole
 from ot_czm._saved import Saved
@@ -15,10 +15,10 @@ from ot_czm.errors import InputError
 from ot_czm.models.base import Model
 from ot_czm.models.loads import Load, checked_loads
 from ot_czm.models.probes import Probe, checked_probes
-from ot_czm.models.pushover import format_0, gradients
+from ot_czm.models.pushover import checks, format_0, gradients
 from ot_czm.models.pushover.analysis import Analysis
 from ot_czm.models.pushover.result import PushoverResult
-from ot_czm.models.pushover.solution import OUTPUTS, PEAK_OUTPUTS, Solution
+from ot_czm.models.pushover.solution import OUTPUTS, Solution
 from ot_czm.models.structure import Structure
 
 if TYPE_CHECKING:
@@ -185,17 +185,14 @@ class Pushover(Frozen, Saved, Model):
         self.structure._check_slits()
         return Solution.of(self._analysis, self._checked(inputs))
 
+    def _curves(self, inputs: Mapping[str, float]) -> Solution:
+        """Solve, and check the whole curve."""
+        checks.check_curve(solution := self._solved(inputs))
+        return solution
+
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
-        probes = self._analysis.probes
-        whens = {probes[name]._when for name in outputs if name in probes}
-        of_peak = "peak" in whens or any(name in PEAK_OUTPUTS for name in outputs)
         solution = self._solved(inputs)
-        if of_peak and solution.ends_rising():
-            doubt(
-                "no peak",
-                "A run ended with the force still rising, so its peak is only its last point. "
-                "Load further, and check the units of the load and the materials.",
-            )
+        checks.check_outputs(solution, outputs)
         return [solution.output(name) for name in outputs]
 
     def _differentiable(self, outputs: Sequence[str]) -> set[str]:

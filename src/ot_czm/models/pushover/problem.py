@@ -75,6 +75,7 @@ class Sample(NamedTuple):
     laws: list[state.PathLaw]
     cases: Array
     penalty: float  # The stiffest interface, in moduli per element size.
+    softest: float  # The least modulus.
     shape: tuple[float, ...]
 
 
@@ -107,7 +108,9 @@ class Problem:
         self._check_control(columns)
         paths, points = len(structure._interfaces), len(mesh.interface.weights)
         self.row_layout = RowLayout.of(len(self.cases), paths, points)
-        self.neighbours = Neighbours.of(mesh)
+        can_grow = np.array([not law._starts_broken for law in structure._interfaces.values()])
+        self.neighbours = Neighbours.of(mesh, can_grow)
+        self.least_weight = float(mesh.interface.weights.min(initial=np.inf))
         self.forms = _forms(self.row_layout, gauges)
 
         self.groups = grouped(structure)
@@ -151,7 +154,7 @@ class Problem:
         """Return the checked numbers for these inputs."""
         structure = self.structure
         materials = [material._values(inputs) for material in structure._materials.values()]
-        laws, penalty = self.paths.laws(inputs)
+        laws, penalty, softest = self.paths.laws(inputs)
 
         cases, first, magnitude = self.cases.copy(), 0, 0.0
         for number, (load, sizes) in enumerate(self.loads):
@@ -172,7 +175,7 @@ class Problem:
             )
         cases[CONTROL_CASE] /= magnitude
         width, shape = structure._width(inputs), structure._shape_key(inputs)
-        return Sample(width, magnitude, materials, laws, cases, penalty, shape)
+        return Sample(width, magnitude, materials, laws, cases, penalty, softest, shape)
 
     def is_dense(self, sample: Sample, solver: str) -> bool:
         """Tell whether the condensed path is to solve this sample."""

@@ -11,7 +11,6 @@ from ot_czm._output.fields import Fields
 from ot_czm._solver.rows import DISPLACEMENT, FORCE
 from ot_czm.errors import InputError
 from ot_czm.models.pushover.analysis import Analysis
-from ot_czm.models.pushover.problem import CONTROL_CASE
 from ot_czm.models.pushover.solution import Solution
 
 BATCH = 8_000_000  # Nodal displacements found with one factorisation, which bounds the memory.
@@ -73,15 +72,10 @@ class Replay:
             own = steps[start : start + batch]
             rows = np.array([self.peak if s == "peak" else self.rows[s] for s in own])
             view = self.problem.row_layout.view(rows)
-            factors = view.factors.copy()
-            if self.problem.by_force:
-                factors[:, CONTROL_CASE] = rows[:, FORCE]
             jumps, tractions = (
-                view.separation[..., : section.dim],
-                view.traction[..., : section.dim],
+                part[..., : section.dim] for part in (view.separation, view.traction)
             )
-            flat = (part.reshape(len(own), -1) for part in (jumps, tractions))
-            for i, nodal in enumerate(system.displacements(factors, *flat)):
+            for i, nodal in enumerate(system.displacements(rows)):
                 displacement = nodal[mesh.origin]
                 yield Fields(
                     step=own[i],

@@ -12,7 +12,7 @@ from ot_czm._output.fields import Fields
 from ot_czm._output.vtu import write_series
 from ot_czm.errors import SolveError
 from ot_czm.models.outputs import CurveResult
-from ot_czm.models.pushover import format_0
+from ot_czm.models.pushover import checks, format_0
 from ot_czm.models.pushover.problem import ENERGY_ENTRIES
 from ot_czm.models.pushover.replay import Replay
 from ot_czm.models.pushover.solution import OUTPUTS, Solution
@@ -24,6 +24,7 @@ class PushoverResult(CurveResult):
     _plotted = "displacement", "force"
     _outputs: dict[str, float]
     _ends_rising = False
+    _no_peak: tuple[str, ...] = ()
 
     def __init__(self, solution: Solution) -> None:
         # All is read now, since a solution holds matrices that a list of results could not.
@@ -34,6 +35,10 @@ class PushoverResult(CurveResult):
             with contextlib.suppress(SolveError):  # It is raised again if that output is asked for.
                 self._outputs[name] = solution.output(name)
         self._ends_rising = solution.ends_rising()
+        # A force that is carried is as a rule meant to be, so that warns only if the peak is read.
+        peak = not solution.analysis.reference.by_force
+        checks.check_outputs(solution, list(self._outputs), peak)
+        self._no_peak = () if peak else tuple(filter(solution.lacks_peak, self._outputs))
 
     def _upgraded(self, description: dict[str, Any], version: int) -> dict[str, Any]:
         return format_0.result_attributes(description)
@@ -117,9 +122,11 @@ class PushoverResult(CurveResult):
         return self._curves[name]
 
     def _highlight(self) -> tuple[float, float]:
-        return self.peak_displacement, self.peak_force
+        return self._outputs["peak_displacement"], self._outputs["peak_force"]
 
     def _output(self, name: str) -> float:
+        if name in self._no_peak:
+            checks.warn_of_no_peak()
         if name not in self._outputs:
             self._outputs[name] = Solution.of(self._analysis, self._inputs).output(name)
         return self._outputs[name]

@@ -92,6 +92,25 @@ class Solution:
         peak, (before, last) = force.max(), self.history.rows[-2:, FORCE].tolist()
         return bool(last - before > ZERO_FORCE * peak >= peak - force[-1])
 
+    def lacks_peak(self, name: str) -> bool:
+        """Tell whether an output is read at a peak that the loading stopped short of."""
+        is_at_peak = self.probe(name)._when in ("peak", "first_peak")
+        return (
+            is_at_peak and self.ends_rising() and self.reading(name) is self.reading("peak_force")
+        )
+
+    def with_fields(self, index: int, fraction: float) -> Array:
+        """Return three rows with fields: the first, one just after it, and one near an increment.
+
+        That last is at a fraction of the increment's displacement.
+        """
+        rows = self.history.increments[: index + 1]
+        travel = self.measure("displacement", rows)
+        last = fraction * rows[-1, DISPLACEMENT] - rows[0, DISPLACEMENT] if index else 0.0
+        loading = self._loading(travel, travel, last, by_force=False)
+        targets = np.append(1e-4 * loading.targets[0], loading.targets)
+        return self._solved(loading._replace(targets=targets, fields=True)).rows[[0, 1, -1]]
+
     def _leg(self, index: int) -> Leg:
         return Leg(self.history, index, self.analysis.ramps)
 

@@ -1,0 +1,115 @@
+"""The checks that need the displacements of the whole mesh.
+
+Those cost as much as a model's set-up. So they are found only where a cheap bound leaves room for
+doubt, and what they show is kept for the later samples with displacements of a like size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ot_czm._arrays import Array
+from ot_czm._fem import assembly, estimates
+from ot_czm._fem.recovery import MaterialMesh
+from ot_czm._solver.algebra.multifrontal import SingularError
+from ot_czm._solver.rows import FORCE
+from ot_czm.mesh.elements import ELEMENTS
+from ot_czm.mesh.measures import facet_quadrature
+from ot_czm.mesh.topology import Block
+from ot_czm.models.pushover.problem import Problem, Sample
+
+# Large displacements need an estimate if the strain times the slenderness squared reaches the
+# first, or the displacement reaches the second in sizes of the elements beside the cracks.
+SLENDER, FAR_MOVED = 0.02, 0.2
+# First-order elements need one if their length squared reaches this, in thicknesses squared.
+LONG_ELEMENTS = 0.03
+ALIKE = 2.0  # Displacements within this factor of each other share their estimates.
+
+
+class Estimates(NamedTuple):
+    """What one state's fields show. All but the first are fractions."""
+
+    displacement: float
+    first_order: float  # The change in stiffness by large displacements, which grows as they do.
+    second_order: float  # The part that grows as their square.
+    too_stiff: float  # The mesh's error in stiffness.
+    too_stiff_at_crack: float  # That in the part of the field that the damage causes.
+    overlap: float  # Of a slit's faces, over the largest displacement.
+
+
+class FieldChecks:
+    """The proportions of one mesh, and the estimates that its samples have needed so far."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.known = problem, list[Estimates]()
+        self.is_onset_steep: bool | None = None
+        mesh, section = problem.bulk.mesh, problem.bulk.section
+        topology, material = mesh.mesh.topology, np.empty(mesh.n_cells, int)
+        for number, cells in enumerate(problem.structure._regions):
+            material[cells] = number
+        sides = np.flatnonzero((topology.twin < 0) | mesh._cracked)
+        surfaces = np.zeros(len(problem.structure._regions))
+        for kind, rows, slots in topology.by_kind(sides):
+            facets = Block(kind, topology.slot_node[slots])
+            areas = facet_quadrature(mesh.mesh.points, facets)[1].sum(1)
+            np.add.at(surfaces, material[topology.side_cell[sides[rows]]], areas)
+        volumes = [assembly.volumes(mesh, section, c).sum() for c in problem.structure._regions]
+        per_thickness = surfaces / (2.0 * np.array(volumes))
+        # Times the root of the energy over the modulus, this bounds strain x slenderness squared.
+        self.slenderness = float(
+            ((problem.bulk.extent * per_thickness) ** 2 * np.sqrt(2.0 / np.array(volumes))).max()
+        )
+        self.element = min((1.0 / fine for fine in problem.paths.fineness), default=math.inf)
+        lengths = np.concatenate([
+            np.ptp(mesh.points[block.cells], axis=1).max(1) * (ELEMENTS[block.kind].order == 1)
+            for block in mesh.blocks
+        ])  # fmt: skip
+        ratios, weights = lengths * per_thickness[material], lengths**mesh.dim
+        self.may_lock = bool(weights @ ratios**2 > LONG_ELEMENTS * weights.sum())
+        self.always = self.may_lock or bool(problem.structure._slits.note)
+
+    def are_needed(self, displacement: float, energy_over_modulus: float) -> bool:
+        return (
+            self.always
+            or displacement > FAR_MOVED * self.element
+            or self.slenderness**2 * energy_over_modulus > SLENDER**2
+        )
+
+    def kept(self, displacement: float) -> Estimates | None:
+        """Return the estimates of an earlier sample with a like displacement."""
+        for found in self.known:
+            if 1.0 / ALIKE < displacement / found.displacement < ALIKE:
+                return found
+        return None
+
+    def estimate(
+        self, displacement: float, problem: Problem, sample: Sample, rows: Array
+    ) -> Estimates:
+        """Estimate from three rows with fields: at the start, just after it, and the state."""
+        mesh = MaterialMesh(problem.bulk.mesh, problem.structure._regions)
+        section = problem.bulk.section
+        system, solids = problem.sparse(sample), problem.solids(sample)
+        start, early, nodal = system.displacements(rows)
+        terms = estimates.green_terms(mesh, section, solids, nodal[mesh.origin])
+        try:
+            relieved = system.secant_energy(rows[-1], terms.forces)
+        except SingularError:  # A part is loose, so the second order is unknown.
+            relieved = terms.quartic
+        # At a given displacement, the force goes as the energy times its order.
+        orders = [1.5 * terms.cubic, 2.0 * (terms.quartic - relieved)]
+        errors = [0.0, 0.0]
+        if self.may_lock:
+            rises = rows[1:, FORCE] - rows[0, FORCE]
+            damaged = rises[0] * (nodal - start) - rises[1] * (early - start)
+            is_linear = np.abs(damaged).max() <= 1e-6 * np.abs(rises[0] * nodal).max()
+            errors = [
+                estimates.recovery_error(mesh, section, solids, field[mesh.origin])
+                for field in (nodal, nodal if is_linear else damaged)
+            ]
+        slits = problem.structure._slits
+        openings = (np.diff(nodal[slits.pairs], axis=1)[:, 0] * slits.normals).sum(1)
+        first, second = (abs(order) / terms.energy if terms.energy else 0.0 for order in orders)
+        overlap = -openings.min(initial=0.0) / (np.abs(nodal).max() or 1.0)
+        self.known.append(Estimates(displacement, first, second, errors[0], errors[1], overlap))
+        return self.known[-1]
