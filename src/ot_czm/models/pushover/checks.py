@@ -1,9 +1,10 @@
 """The checks on every run, which warn where an output may lie outside the model's validity.
 
-The limits come from benchmarks/checks.py, which sets the warnings beside the true errors.
+The limits on the mesh are fitted to benchmarks/checks.py, which knows the true errors.
 """
 
 import contextlib
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,32 +18,31 @@ from ot_czm.models.pushover.field_checks import Estimates
 from ot_czm.models.pushover.solution import PEAK_OUTPUTS, Reading, Solution
 
 # The sum of d (1 - d) over the damage d of a process zone's elements. It is about a sixth of their
-# number. It must also exceed the displacement that three elements of growth take, over the whole.
-LEAST_ZONE, ZONE_PER_WIDTH, USUAL_WIDTH = 0.12, 0.95, 0.25
-TOO_STIFF, TOO_STIFF_AT_CRACK = 0.07, 0.055
+# number. It must also grow with the width of the smoothing window, over the displacement.
+LEAST_ZONE, ZONE_PER_WIDTH, USUAL_WIDTH = 0.12, 0.65, 0.25
+TOO_STIFF = 0.095
 LARGE_DISPLACEMENTS = 0.03  # The change in stiffness that they may cause.
 OVERLAP = 1e-3
 END_DAMAGE = 1e-6
 STEEP = 0.8  # At the onset, a neighbour's traction under this fraction shows a concentration.
+_EVENTS = ("peak", "first_peak", "crack_size")
 
 
 def check_outputs(solution: Solution, outputs: Sequence[str], peak: bool = True) -> None:
     """Check the states at which some outputs are read. Without `peak`, allow that there is none."""
-    readings, forces_only = dict[int, Reading](), True
+    readings, forces_only, forms = dict[int, Reading](), True, solution.analysis.reference.forms
     for name in outputs:
-        reading, probe = solution.reading(name), solution.probe(name)
+        reading, when = solution.reading(name), solution.probe(name)._when
         readings[id(reading)] = reading
-        is_force = solution.analysis.reference.forms[PEAK_OUTPUTS.get(name, name)].entries == [
-            FORCE
-        ]
-        forces_only &= is_force and probe._when in ("peak", "first_peak", "crack_size")
+        forces_only &= forms[PEAK_OUTPUTS.get(name, name)].entries == [FORCE] and when in _EVENTS
         if peak and solution.lacks_peak(name):
             warn_of_no_peak()
         if reading.when == "onset" and reading.crossing:
             _check_onset(solution, reading.crossing.after)
     for reading in readings.values():
         _check_crack(solution, reading)
-    _check_fields(solution, max(abs(r.row[DISPLACEMENT]) for r in readings.values()), forces_only)
+        row = reading.row if reading.when in _EVENTS else _most_strained(solution, reading.row)
+        _check_fields(solution, row, forces_only)
 
 
 def check_curve(solution: Solution) -> None:
@@ -50,7 +50,7 @@ def check_curve(solution: Solution) -> None:
     rows = solution.history.increments
     for row in (rows[rows[:, FORCE].argmax()], rows[-1]):
         _check_crack(solution, Reading(row, "end"))
-    _check_fields(solution, abs(rows[-1, DISPLACEMENT]), False)
+    _check_fields(solution, _most_strained(solution, rows[-1]), False)
 
 
 def warn_of_no_peak() -> None:
@@ -91,24 +91,26 @@ def _check_crack(solution: Solution, reading: Reading) -> None:
         )
 
 
-def _check_fields(solution: Solution, furthest: float, forces_only: bool) -> None:
-    """Check the most strained state up to a displacement."""
-    analysis, rows = solution.analysis, solution.history.increments
-    moved, stored = np.abs(rows[:, DISPLACEMENT]), rows[:, solution.history.layout.energies :]
-    index = int((moved * stored[:, STORED_ENERGY] * (moved <= furthest)).argmax())
-    # The next increment may pass the reading by far, and the structure then be as strained there.
-    size, energy = float(moved[index]), float(stored[index, STORED_ENERGY])
-    if index + 1 < len(rows) and size < furthest < moved[index + 1]:
-        size, energy, index = furthest, float(stored[index + 1, STORED_ENERGY]), index + 1
-    checks = analysis.field_checks
+def _most_strained(solution: Solution, last: Array) -> Array:
+    """Return the state that tests the linear theory most, which may lie before a crack's jump."""
+    rows, stored = solution.history.increments, solution.history.layout.energies + STORED_ENERGY
+    products = np.abs(rows[:, DISPLACEMENT]) * rows[:, stored]
+    if solution.analysis.ramps:
+        products *= rows[:, DISPLACEMENT] <= last[DISPLACEMENT]
+    index = products.argmax()
+    return rows[index] if products[index] > abs(last[DISPLACEMENT]) * last[stored] else last
+
+
+def _check_fields(solution: Solution, row: Array, forces_only: bool) -> None:
+    checks, size = solution.analysis.field_checks, abs(float(row[DISPLACEMENT]))
+    energy = float(row[solution.history.layout.energies + STORED_ENERGY])
     if not size or not checks.are_needed(size, energy / solution.sample.softest):
         return
     if (found := checks.kept(size)) is None:
         with contextlib.suppress(SolveError):
-            states = solution.with_fields(index, 0.99 * size / moved[index])
-            found = checks.estimate(
-                size, analysis.problem(solution.inputs), solution.sample, states
-            )
+            # A little earlier, since another pass might already have met a snap-back.
+            states, problem = solution.with_fields(row, 0.99), solution.analysis.problem
+            found = checks.estimate(size, problem(solution.inputs), solution.sample, states)
     if found is not None:
         _report(found, size / found.displacement, forces_only)
 
@@ -121,8 +123,9 @@ def _report(found: Estimates, scale: float, forces_only: bool) -> None:
             f"{f'about {effect:.0%}' if effect < 0.5 else 'over 50%'}, and the results with it. "
             "Read the outputs at smaller displacements, or use a program that includes it.",
         )
-    at_crack = found.too_stiff_at_crack > TOO_STIFF_AT_CRACK
-    if found.too_stiff > TOO_STIFF and (at_crack or not forces_only):
+    # The force at an event depends little on the stiffness far from the crack.
+    at_crack = math.sqrt(found.too_stiff * found.too_stiff_at_crack)
+    if (at_crack if forces_only else max(at_crack, found.too_stiff)) > TOO_STIFF:
         doubt(
             "stiff elements",
             f"The first-order elements are too stiff, by an estimated {found.too_stiff:.0%} of the "
@@ -139,13 +142,10 @@ def _report(found: Estimates, scale: float, forces_only: bool) -> None:
 
 def _check_onset(solution: Solution, after: Array) -> None:
     """Warn if damage starts at a stress concentration that the mesh does not resolve."""
-    checks, reading = solution.analysis.field_checks, solution.history.increments
+    checks = solution.analysis.field_checks
     if checks.is_onset_steep is None:
-        index = int((np.abs(reading[:, DISPLACEMENT]) >= abs(after[DISPLACEMENT])).argmax())
-        row = solution.with_fields(
-            index, 1.001 * after[DISPLACEMENT] / reading[index, DISPLACEMENT]
-        )
-        view, neighbours = solution.history.layout.view(row[-1]), checks.problem.neighbours
+        view = solution.history.layout.view(solution.with_fields(after, 1.001)[-1])
+        neighbours = checks.problem.neighbours
         point = int((view.damage * (view.damage < 1.0)).argmax())
         around = neighbours.points[neighbours.starts[point] : neighbours.starts[point + 1]]
         sizes = np.linalg.norm(view.traction, axis=1)

@@ -99,14 +99,14 @@ class Solution:
             is_at_peak and self.ends_rising() and self.reading(name) is self.reading("peak_force")
         )
 
-    def with_fields(self, index: int, fraction: float) -> Array:
-        """Return three rows with fields: the first, one just after it, and one near an increment.
+    def with_fields(self, row: Array, factor: float) -> Array:
+        """Return three rows with fields: the first, one just after it, and one near a row.
 
-        That last is at a fraction of the increment's displacement.
+        That is where the control first has a factor times the row's travel.
         """
-        rows = self.history.increments[: index + 1]
-        travel = self.measure("displacement", rows)
-        last = fraction * rows[-1, DISPLACEMENT] - rows[0, DISPLACEMENT] if index else 0.0
+        travel, at = (self.measure("displacement", r) for r in (self.history.increments, row))
+        travel = travel[: int((np.sign(at) * travel >= abs(at)).argmax()) + 1]
+        last = factor * at
         loading = self._loading(travel, travel, last, by_force=False)
         targets = np.append(1e-4 * loading.targets[0], loading.targets)
         return self._solved(loading._replace(targets=targets, fields=True)).rows[[0, 1, -1]]
