@@ -1,11 +1,15 @@
 """OpenTURNS' least squares, set up to suit any units, and with its answer checked."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm.errors import InputError, SolveError
 from ot_czm.hosts._readings import REGULARISATION, Readings
-from ot_czm.hosts.measured import MeasuredCurve
+from ot_czm.hosts._uncertainty import Uncertainty, weights
 
 NO_EFFECT = 1e-7  # Of a whole parameter on the forces, as a share of their peak.
 # A search has stopped short if the slopes promise to remove both this share of the squared misfit
@@ -13,13 +17,60 @@ NO_EFFECT = 1e-7  # Of a whole parameter on the forces, as a share of their peak
 SHARE, VARIANCES, MOVE = 0.05, 25.0, 1e-3
 
 
-def least_squares(f: ot.Function, readings: Readings, curve: MeasuredCurve) -> ot.CalibrationResult:
-    """Fit a function's parameters to the curve, from their present values."""
-    start = f.getParameter()
-    if len(curve) <= len(start):
-        raise InputError(f"{len(curve)} readings cannot fit {len(start)} parameters. Give more.")
-    _slopes(readings, curve, list(start))
-    algorithm = ot.NonLinearLeastSquaresCalibration(f, *curve.observations, start)
+def least_squares(
+    readings: Readings,
+    measured: Sequence[Array],
+    start: list[float],
+    *,
+    predictive: bool,
+    **options: Any,
+) -> ot.CalibrationResult:
+    """Fit the parameters to each specimen's measured forces. `options` are `Uncertainty`'s."""
+    _slopes(readings, measured, start)
+    result = _search(readings, measured, start)
+    best = list(result.getParameterMAP())
+    residuals, slopes = linearised(readings, measured, best)
+    _check_arrival(readings, measured, best, residuals, slopes)
+    names = readings.evaluator.task.inputs
+    errors = Uncertainty(names, measured, residuals, slopes, **options)
+    covariance = errors.of_parameters(predictive)
+    if errors.is_textbook:
+        return result
+    deviations = np.sqrt(covariance.diagonal())
+    correlation = covariance / np.outer(deviations, deviations)
+    np.fill_diagonal(correlation, 1.0)
+    posterior = ot.Normal(best, deviations, ot.CorrelationMatrix(correlation))
+    posterior.setDescription(names)
+    result.setParameterPosterior(posterior)
+    if len(measured) > 1:
+        _remove_weights(result, readings, measured, start, residuals)
+    return result
+
+
+def observations(readings: Readings, force: Array) -> tuple[ot.Sample, ot.Sample]:
+    """Return the sites and the forces of all the readings, as OpenTURNS takes them."""
+    sites, forces = ot.Sample(readings.model.sites), ot.Sample(force[:, None])
+    sites.setDescription([*readings.model.labels[:-1], "abscissa"])
+    forces.setDescription(["force"])
+    return sites, forces
+
+
+def linearised(
+    readings: Readings, measured: Sequence[Array], point: list[float]
+) -> tuple[Array, Array]:
+    """Return the residuals at a point, and their slopes with a row for each reading."""
+    slopes = _slopes(readings, measured, point)
+    return np.concatenate(measured) - readings.evaluator([point])[0], slopes
+
+
+def _search(
+    readings: Readings, measured: Sequence[Array], start: list[float]
+) -> ot.CalibrationResult:
+    weight = weights(measured)
+    readings = Readings(readings.forces, weight)
+    observed = observations(readings, weight * np.concatenate(measured))
+    f = ot.Function(readings.parametric(start))
+    algorithm = ot.NonLinearLeastSquaresCalibration(f, *observed, start)
     algorithm.setOptimizationAlgorithm(ot.CMinpack())  # It scales each parameter by its effect.
     algorithm.setBootstrapSize(0)
 
@@ -38,17 +89,37 @@ def least_squares(f: ot.Function, readings: Readings, curve: MeasuredCurve) -> o
     finally:
         ot.ResourceMap.SetAsScalar(REGULARISATION, regularisation)
         ot.Log.Show(shown)
-    result = algorithm.getResult()
-    _check_arrival(readings, curve, list(result.getParameterMAP()))
-    return result
+    return algorithm.getResult()
 
 
-def _slopes(readings: Readings, curve: MeasuredCurve, point: list[float]) -> np.ndarray:
-    """Return the gradient, or refuse a parameter on which the curve is silent."""
-    slopes = readings.forces._bridge.derivatives.gradient(point)
-    rows = readings.evaluator.task.inputs, point, np.abs(slopes).max(1), readings.sizes(point)
-    for name, value, slope, size in zip(*rows, strict=True):
-        if not slope or 0.0 < slope * size < NO_EFFECT * curve.force.max():
+def _remove_weights(
+    result: ot.CalibrationResult,
+    readings: Readings,
+    measured: Sequence[Array],
+    start: list[float],
+    residuals: Array,
+) -> None:
+    """Put a result's forces back into the user's units."""
+    force = np.concatenate(measured)
+    result.setOutputObservations(observations(readings, force)[1])
+    guessed = readings.evaluator([start]).T
+    result.setOutputAtPriorAndPosteriorMean(guessed, (force - residuals)[:, None])
+    spread = np.sqrt(np.mean(residuals**2))
+    result.setObservationsError(ot.Normal(0.0, max(spread, np.spacing(force.max()))))
+    result.setResidualFunction(readings.forces - ot.ConstantFunction(len(start), force))
+
+
+def _slopes(readings: Readings, measured: Sequence[Array], point: list[float]) -> Array:
+    """Return the gradient, or refuse too few readings, or a parameter on which they are silent."""
+    names, ends = readings.evaluator.task.inputs, np.cumsum([len(force) for force in measured])
+    slopes = readings.forces._bridge.derivatives.gradient(point).T
+    for own in np.split(slopes, ends[:-1]):
+        count = len(names) if len(measured) == 1 else own.any(0).sum()
+        if 1 < len(own) <= count:
+            raise InputError(f"{len(own)} readings cannot fit {count} parameters. Give more.")
+    effects = np.abs(slopes / _peaks(measured)[:, None]).max(0)
+    for name, value, effect, size in zip(names, point, effects, readings.sizes(point), strict=True):
+        if not effect or 0.0 < effect * size < NO_EFFECT:
             raise InputError(
                 f"At {name} = {value:g}, the forces do not depend on {name!r}, so this curve "
                 "cannot calibrate it. Move it to fixed={...}, or start from a guess whose curve "
@@ -57,15 +128,21 @@ def _slopes(readings: Readings, curve: MeasuredCurve, point: list[float]) -> np.
     return slopes
 
 
-def _check_arrival(readings: Readings, curve: MeasuredCurve, point: list[float]) -> None:
+def _peaks(measured: Sequence[Array]) -> Array:
+    return np.concatenate([np.full(len(force), force.max()) for force in measured])
+
+
+def _check_arrival(
+    readings: Readings, measured: Sequence[Array], point: list[float], misfit: Array, slopes: Array
+) -> None:
     """Refuse a point that is no best fit: the host returns wherever its search ended."""
-    slopes = _slopes(readings, curve, point).T
+    weight = weights(measured)
+    misfit, slopes = weight * misfit, weight[:, None] * slopes
     slopes /= np.abs(slopes).max(0)
-    misfit = curve.force - readings.evaluator([point])[0]
     move = slopes @ np.linalg.lstsq(slopes, misfit, rcond=None)[0]
     gain, rest = move @ move, (misfit - move) @ (misfit - move)
-    matters = gain > max(SHARE * (misfit @ misfit), VARIANCES * rest / (len(curve) - len(point)))
-    if matters and np.abs(move).max() > MOVE * curve.force.max():
+    matters = gain > max(SHARE * (misfit @ misfit), VARIANCES * rest / (len(misfit) - len(point)))
+    if matters and (np.abs(move) > MOVE * weight * _peaks(measured)).any():
         reasons = list(readings.evaluator.failures.reasons.values())
         raise SolveError(
             "The search stopped short of the best fit. Start from a better guess, or refine the "

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 import openturns as ot
@@ -33,6 +33,24 @@ def _between(values: Array, after: Array, share: Array) -> Array:
     return before + share * (values[..., after] - before)
 
 
+def travel(gauge: Array) -> Array:
+    """Return a gauge's readings from the preloaded state, positive along the load."""
+    gauge = gauge - gauge[0]
+    return -gauge if -gauge.min() > gauge.max() else gauge
+
+
+class Sampled(Protocol):
+    """A model whose outputs are forces at some sites, each a row with a column for each label."""
+
+    @property
+    def labels(self) -> list[str]: ...
+
+    @property
+    def sites(self) -> Array: ...
+
+    def elsewhere(self, sites: Array) -> Model: ...
+
+
 class ForcesAt(Saved, Model):
     """A pushover whose outputs are its force where a gauge first reaches each of some values."""
 
@@ -47,6 +65,21 @@ class ForcesAt(Saved, Model):
     @property
     def outputs(self) -> list[str]:
         return list(self._outputs)
+
+    @property
+    def labels(self) -> list[str]:
+        return [self.along]
+
+    @property
+    def sites(self) -> Array:
+        return self.at[:, None]
+
+    def elsewhere(self, sites: Array) -> "ForcesAt":
+        return ForcesAt(self.model, self.along, self.offset, sites[:, 0])
+
+    def start(self, inputs: Mapping[str, float]) -> float:
+        """Return the abscissa at which the loading starts."""
+        return inputs[self.offset] if isinstance(self.offset, str) else self.offset
 
     def run(self, /, **inputs: float) -> dict[str, float]:
         return dict(zip(self._outputs, self._evaluate(self._checked(inputs), ()), strict=True))
@@ -64,11 +97,8 @@ class ForcesAt(Saved, Model):
 
         The slope is zero for an abscissa before the loading starts, or past its end.
         """
-        offset = inputs[self.offset] if isinstance(self.offset, str) else self.offset
-        gauge, force = result.curve(self.along), result.curve("force")
-        at = np.maximum(self.at - offset, 0.0)
-        gauge = gauge - gauge[0]
-        gauge = -gauge if -gauge.min() > gauge.max() else gauge
+        gauge, force = travel(result.curve(self.along)), result.curve("force")
+        at = np.maximum(self.at - self.start(inputs), 0.0)
         furthest = np.maximum.accumulate(gauge)
         broken = force[-1] == 0.0 and furthest[-1] > 0.0
         if at.max() > furthest[-1] * (1 + 1e-9) and not broken:
@@ -135,20 +165,29 @@ class ForcesAt(Saved, Model):
 
 
 class Readings(Bridge, ot.OpenTURNSPythonFunction):
-    """From an abscissa and the parameters to the force.
+    """From a site and the parameters to the force, times its reading's weight if there are any.
 
     OpenTURNS asks for one reading at a time, so the last few curves and gradients are kept.
     """
 
-    def __init__(self, forces: ModelFunction) -> None:
-        self.forces, self.evaluator = forces, forces._evaluator
+    weights: Array | float = 1.0
+
+    def __init__(self, forces: ModelFunction, weights: Array | float = 1.0) -> None:
+        self.forces, self.evaluator, self.weights = forces, forces._evaluator, weights
         task = self.evaluator.task
-        assert isinstance(task.model, ForcesAt)
-        self.model, self.warned = task.model, False
-        self.rows = {x: row for row, x in enumerate(self.model.at.tolist())}
-        super().__init__(1 + len(task.inputs), 1)
-        self.setInputDescription([self.model.along, *task.inputs])
+        self.model, self.warned = cast(Sampled, task.model), False
+        super().__init__(len(self.model.labels) + len(task.inputs), 1)
+        self.setInputDescription([*self.model.labels, *task.inputs])
         self.setOutputDescription(["force"])
+
+    def parametric(self, values: Sequence[float]) -> ot.ParametricEvaluation:
+        """Return the function of the site alone, at these values of the parameters."""
+        first = len(self.model.labels)
+        return ot.ParametricEvaluation(ot.Function(self), range(first, first + len(values)), values)
+
+    @functools.cached_property
+    def rows(self) -> dict[tuple[float, ...], int]:
+        return {tuple(site): row for row, site in enumerate(self.model.sites.tolist())}
 
     @functools.cached_property
     def curves(self) -> dict[tuple[float, ...], Array]:
@@ -159,27 +198,28 @@ class Readings(Bridge, ot.OpenTURNSPythonFunction):
         return {}
 
     def _elsewhere(self, at: Array) -> ModelFunction:
-        """Return the function for abscissae that were not measured."""
+        """Return the function for sites that were not measured."""
         if not np.isfinite(at).all():
             raise InputError(f"The abscissa {at[~np.isfinite(at)][0]} is not a finite number.")
         task, derivatives = self.evaluator.task, self.forces._bridge.derivatives
         differences = derivatives.differences
-        model = ForcesAt(self.model.model, self.model.along, self.model.offset, at)
+        model = self.model.elsewhere(at)
         sizes = zip(task.inputs, differences.scales.tolist(), strict=True)
         scales = {name: size for name, size in sizes if np.isfinite(size)}
         options = {"derivatives": derivatives.choice, "step": differences.step, "scales": scales}
         return ModelFunction(model, task.inputs, fixed=task.fixed, **options)
 
     def _forces(self, at: Array, parameters: tuple[float, ...]) -> Array:
-        rows = [self.rows.get(x, -1) for x in at.tolist()]
+        rows = [self.rows.get(tuple(site), -1) for site in at.tolist()]
         if min(rows) < 0:
             return self._elsewhere(at)._evaluator([parameters])[0]
-        return remembered(self.curves, parameters, lambda: self.evaluator([parameters])[0], 4)[rows]
+        curve = remembered(self.curves, parameters, lambda: self.evaluator([parameters])[0], 4)
+        return (self.weights * curve)[rows]
 
     def _values(self, sample: Any) -> Array:
-        table = np.asarray(sample, dtype=float)
-        changes = 1 + np.flatnonzero((table[1:, 1:] != table[:-1, 1:]).any(axis=1))
-        runs = [self._forces(run[:, 0], tuple(run[0, 1:])) for run in np.split(table, changes)]
+        table, n = np.asarray(sample, dtype=float), len(self.model.labels)
+        changes = 1 + np.flatnonzero((table[1:, n:] != table[:-1, n:]).any(axis=1))
+        runs = [self._forces(run[:, :n], tuple(run[0, n:])) for run in np.split(table, changes)]
         return np.concatenate(runs)[:, None]
 
     def sizes(self, parameters: list[float]) -> Array:
@@ -198,10 +238,11 @@ class Readings(Bridge, ot.OpenTURNSPythonFunction):
                 f"ot.ResourceMap.SetAsScalar({REGULARISATION!r}, 0.0).",
                 stacklevel=2,
             )
-        return self.forces._bridge.derivatives.gradient(parameters)
+        return self.weights * self.forces._bridge.derivatives.gradient(parameters)
 
     def _by_parameters(self, point: Any) -> list[list[float]]:
-        x, *parameters = point
+        values, n = list(point), len(self.model.labels)
+        x, parameters = tuple(values[:n]), values[n:]
         if x in self.rows:
             key = tuple(parameters)
             slopes = remembered(self.slopes, key, lambda: self._gradients(parameters), 2)
@@ -209,7 +250,7 @@ class Readings(Bridge, ot.OpenTURNSPythonFunction):
         else:
             own = self._elsewhere(np.array([x]))._bridge.derivatives.gradient(parameters)[:, 0]
         # Only the parameters' rows are read. The slope along the curve has differences of its own.
-        return [[0.0], *own[:, None].tolist()]
+        return [[0.0]] * n + own[:, None].tolist()
 
     def _exec(self, point: Any) -> list[float]:
         return self.inward(self._values, [point])[0].tolist()
