@@ -27,6 +27,7 @@ UNNOTCHED_PEAK = 4649.0  # Of the same authors' mean curve, as M. Hobbs' pypd ho
 CASES = {
     "independent": (1, 0.0, False, {}),
     "correlated": (1, 0.015, False, {}),
+    "faint": (1, 0.003, False, {}),
     "two, stated": (2, 0.015, True, {"scatter": SCATTER}),
     "three": (3, 0.015, True, {}),
     "six": (6, 0.015, True, {}),
@@ -176,7 +177,7 @@ def shapes(path, ligament=20):
     )
     show([fit(end=end, correlated=False) for end in ends], "With independent residuals")
     show([fit(end=end) for end in ends], "The notched beam alone")
-    rows = [fit(end=end, joint=True, scatter=SCATTER) for end in ends]
+    rows = [fit(end=end, joint=True, scatter=SCATTER) for end in ends[:3]]
     show(rows, "Both beams, with an assumed scatter")
 
 

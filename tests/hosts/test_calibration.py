@@ -7,42 +7,18 @@ from pathlib import Path
 import numpy as np
 import openturns as ot
 import pytest
-from calibration import fit_envelope
+from calibration import SCATTER, fit_envelope, fit_shapes
+from calibration_bars import AREA, COMPLIANCE, GUESS, TRUTH, bar, exact, exact_slopes
 from scipy.optimize import curve_fit
 from specimens import grid
 
 import ot_czm as czm
 
-AREA, COMPLIANCE = 40.0, 100 / 30e3 + 1e-4
-TRUTH, GUESS, NOISE = {"ft": 3.0, "Gf": 0.1}, {"ft": 2.5, "Gf": 0.13}, 2.0
+NOISE = 2.0
 X = np.linspace(0.0, 0.06, 120).round(3)  # Each comes about twice.
 ENVELOPE = (
     Path(__file__).parents[2].parent / "shared/public/experiments/gregoire2013_half_notched_D50.csv"
 )
-
-
-def bar(to=0.08, steps=400, **options):
-    structure = czm.Structure(
-        grid([0.0, 50.0, 100.0], [0.0, 10.0]),
-        plane="stress",
-        thickness=4.0,
-        materials={czm.Box(): czm.Elastic(E=30e3, nu=0.2)},
-        interfaces={czm.Box(x=50): czm.Bilinear(1e4, "ft", "Gf")},
-        supports={czm.Box(x=0): "x", czm.Box(y=0): "y"},
-    )
-    probes = {"gap": czm.Probe.opening(czm.Box(x=50)), "crack": czm.Probe.crack_size()}
-    pull = czm.Displacement(czm.Box(x=100), x=to)
-    return czm.Pushover(structure, pull, steps, probes=probes, **options)
-
-
-def exact(x, ft=3.0, Gf=0.1, compliance=COMPLIANCE):
-    return AREA * np.interp(x, [0, ft * compliance, 2 * Gf / ft], [0, ft, 0])
-
-
-def exact_slopes(x):
-    """The derivatives by ft and Gf at the truth."""
-    by_ft = exact(x, ft=3.0 + 1e-6) - exact(x, ft=3.0 - 1e-6)
-    return np.column_stack([by_ft, exact(x, Gf=0.1 + 1e-6) - exact(x, Gf=0.1 - 1e-6)]) / 2e-6
 
 
 MODEL = bar()
@@ -67,7 +43,7 @@ def test_values_and_derivatives_match_the_closed_form():
 
 def test_offset_and_full_separation():
     x = np.array([0.0, 0.004, 0.01, 0.03, 5.0])
-    f = czm.CalibrationFunction(MODEL, czm.MeasuredCurve(x, x * x), TRUTH, offset=0.005)
+    f = czm.CalibrationFunction(MODEL, czm.MeasuredCurve(x, exact(x)), TRUTH, offset=0.005)
     assert np.ravel(f(x[:, None])) == pytest.approx(exact(x - 0.005), abs=1e-6)
 
 
@@ -209,4 +185,40 @@ def test_refusals(change, cause):
 
 @pytest.mark.skipif(not ENVELOPE.exists(), reason="The measured envelope is not here.")
 def test_a_fit_lies_inside_the_measured_envelope():
-    assert fit_envelope(ENVELOPE, ligament=10)["inside (%)"] >= 90.0
+    with pytest.warns(czm.AccuracyWarning, match="systematically"):
+        assert fit_envelope(ENVELOPE, ligament=10)["inside (%)"] >= 90.0
+
+
+@pytest.mark.skipif(not ENVELOPE.exists(), reason="The measured envelope is not here.")
+def test_the_measured_beams_need_a_joint_fit_and_wide_intervals():
+    with pytest.warns(czm.AccuracyWarning, match="systematically"):
+        whole, start, joint = (
+            fit_shapes(ENVELOPE, ligament=10, **options)
+            for options in ({}, {"end": 0.05}, {"joint": True, "scatter": SCATTER})
+        )
+    assert 0.8 < start["ft"] - whole["ft"] < 1.96 * whole["ft sd"]
+    assert whole["unnotched peak (%)"] == pytest.approx(-23, abs=2)
+    assert abs(joint["unnotched peak (%)"]) < 6
+
+
+@pytest.mark.parametrize(
+    ("length", "force", "what"),
+    [(1, 1e-3, "peak force"), (1, 1e3, "peak force"), (1e-3, 1, "at 75%"), (1e3, 1, "at 75%")],
+)
+def test_a_curve_in_other_units_warns(length, force, what):
+    curve = czm.MeasuredCurve(length * X, force * NOISY.force)
+    with pytest.warns(czm.AccuracyWarning, match=f"{what}.*Check the units") as caught:
+        czm.CalibrationFunction(MODEL, curve, GUESS)
+    assert [warning.message.cause for warning in caught] == ["scale of the measured curve"]
+    with pytest.warns(czm.AccuracyWarning, match=f"Specimen 1: .*{what}"):
+        czm.CalibrationFunction(MODEL, [NOISY, curve], GUESS)
+
+
+@pytest.mark.filterwarnings("error:.*Check the units")
+def test_a_poor_guess_or_a_far_origin_is_no_fault_of_units():
+    for ft, Gf in 5.0 ** np.random.default_rng(0).uniform(-1, 1, (10, 2)) * [3.0, 0.3]:
+        czm.CalibrationFunction(MODEL, NOISY, {"ft": ft, "Gf": Gf})
+    far = czm.MeasuredCurve(X + 12.0, NOISY.force)
+    czm.CalibrationFunction(MODEL, far, GUESS | {"slack": 12.0}, offset="slack")
+    with pytest.raises(czm.AccuracyWarning):
+        czm.CalibrationFunction(MODEL, far, GUESS)

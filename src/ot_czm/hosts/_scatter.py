@@ -12,7 +12,7 @@ from ot_czm._parameters import NON_NEGATIVE, checked, suggestion
 from ot_czm.errors import InputError
 
 LEAST_CURVES = 3  # With two, Student's 95% interval is over six times the normal one.
-ITERATIONS = 500
+ITERATIONS, TOLERANCE = 500, 1e-4  # Only a scatter that tends to zero uses all the iterations.
 
 
 class Summary(NamedTuple):
@@ -48,40 +48,43 @@ def estimated(summaries: Sequence[Summary], curves: Array) -> Array:
     It maximises the restricted likelihood of a linear mixed model, by Laird and Ware's (1982)
     iteration. The result is widened by Student's factor, since few specimens tell it poorly.
     """
-    # A start above any scatter that the data allow: each specimen's own fit, with its error.
-    start = np.zeros(len(curves))
-    for one in summaries:
+    varied, start = np.flatnonzero(curves), np.zeros(len(curves))
+    for one in summaries:  # A start above the answer: each specimen's own fit, with its error.
         inverse = linalg.pinv(one.slopes)
         start += (inverse @ one.residuals) ** 2 + np.diag(inverse @ one.noise @ inverse.T)
-    scatter = np.diag(start * (curves > 0))
-    count, residuals = len(summaries), np.concatenate([one.residuals for one in summaries])
-    slopes = linalg.block_diag(*(one.slopes for one in summaries))
+    residuals, slopes, noise = _contrasted(summaries)
+    slopes, scatter = slopes[..., varied], np.diag(start[varied])
     for _ in range(ITERATIONS):
-        precision = _precision(summaries, scatter)
-        score = slopes.T @ precision @ residuals
-        change = np.outer(score, score) - slopes.T @ precision @ slopes
-        summed = np.einsum("iaib->ab", change.reshape(count, len(curves), count, len(curves)))
-        scatter = scatter + scatter @ summed @ scatter / count
-        scatter = (scatter + scatter.T) / 2
-    student = [ot.DistFunc.qStudent(max(n - 1.0, 1.0), 0.975) for n in curves]
-    factor = np.array(student) / ot.Normal().computeScalarQuantile(0.975)
-    return scatter * np.outer(factor, factor)
+        precision = np.linalg.inv(noise + (slopes @ scatter @ slopes.swapaxes(1, 2)).sum(0))
+        score = precision @ residuals
+        excess = (slopes.swapaxes(1, 2) @ (np.outer(score, score) - precision) @ slopes).mean(0)
+        change = scatter @ excess @ scatter
+        scatter = scatter + (change + change.T) / 2
+        if (np.abs(change.diagonal()) < TOLERANCE * scatter.diagonal()).all():
+            break
+    student = [ot.DistFunc.qStudent(n - 1.0, 0.975) for n in curves[varied]]
+    factor, widened = np.array(student) / ot.DistFunc.qNormal(0.975), np.diag(0 * start)
+    widened[np.ix_(varied, varied)] = scatter * np.outer(factor, factor)
+    return widened
 
 
 def agreement(summaries: Sequence[Summary], scatter: Array) -> float:
     """Return the probability that this scatter leaves the specimens so far apart (Cochran's Q)."""
-    residuals = np.concatenate([one.residuals for one in summaries])
-    if (freedom := len(residuals) - len(scatter)) <= 0:
+    residuals, slopes, noise = _contrasted(summaries)
+    if not len(residuals):
         return 1.0
-    statistic = float(residuals @ _precision(summaries, scatter) @ residuals)
-    return ot.ChiSquare(freedom).computeComplementaryCDF(statistic)
+    covariance = noise + (slopes @ scatter @ slopes.swapaxes(1, 2)).sum(0)
+    statistic = float(residuals @ np.linalg.solve(covariance, residuals))
+    return ot.ChiSquare(len(residuals)).computeComplementaryCDF(statistic)
 
 
-def _precision(summaries: Sequence[Summary], scatter: Array) -> Array:
-    """Return the inverse covariance of what no common change of the parameters explains."""
-    each = [one.noise + one.slopes @ scatter @ one.slopes.T for one in summaries]
+def _contrasted(summaries: Sequence[Summary]) -> Summary:
+    """Return what no common change of the parameters explains, with its slopes by specimen."""
     common = np.vstack([one.slopes for one in summaries])
-    contrasts = np.linalg.qr(common, mode="complete")[0][:, len(scatter) :]
-    return contrasts @ np.linalg.solve(
-        contrasts.T @ linalg.block_diag(*each) @ contrasts, contrasts.T
+    contrasts = np.linalg.qr(common, mode="complete")[0][:, common.shape[1] :].T
+    each = np.split(contrasts, np.cumsum([len(one.slopes) for one in summaries])[:-1], axis=1)
+    return Summary(
+        contrasts @ np.concatenate([one.residuals for one in summaries]),
+        np.array([own @ one.slopes for own, one in zip(each, summaries, strict=True)]),
+        contrasts @ linalg.block_diag(*(one.noise for one in summaries)) @ contrasts.T,
     )
