@@ -94,6 +94,15 @@ def test_replicates_give_students_intervals():
     assert 1.96 * deviations(next_one) == pytest.approx(half_width * np.sqrt(5 / 4), rel=0.1)
 
 
+def test_correlated_noise_does_not_hide_the_scatter_of_one_more_specimen():
+    rng, slopes = np.random.default_rng(SEED), np.vstack([exact_slopes(X)] * 8)
+    errors = [exact_slopes(X) @ rng.normal(0, [0.03, 0.001]) + 1.5 * drift(rng) for _ in range(8)]
+    own = np.linalg.lstsq(exact_slopes(X), np.transpose(errors), rcond=None)[0]
+    given = list(TRUTH), [exact(X)] * 8, np.ravel(errors) - slopes @ own.mean(1), slopes
+    covariance = Uncertainty(*given, correlated=True, scatter=None).of_parameters(True)
+    assert (np.sqrt(covariance.diagonal()) > own.std(1, ddof=1)).all()
+
+
 def test_a_stated_scatter_adds_to_the_variance():
     f = quick(SHORT, two_shapes()[1], GUESS)
     alone, added = deviations(f.computeLeastSquares()) ** 2, np.array([0.3, 0.01]) ** 2

@@ -50,7 +50,9 @@ class Uncertainty:
         self.curves = [i for i, force in enumerate(measured) if len(force) > 1]
         self.gains = self._gains()
         self.noises = self._noises(correlated)
-        self.scatter = self._scatter(scatter)
+        # The curves from which each parameter's scatter is estimated.
+        self.counts = self._counts() if scatter is None else np.zeros(len(names), int)
+        self.scatter = self._estimated(self.noises) if scatter is None else self._stated(scatter)
 
     @property
     def is_textbook(self) -> bool:
@@ -65,6 +67,10 @@ class Uncertainty:
                 f"{_scatter.LEAST_CURVES} curves, or state it, as in scatter={{'ft': 0.3}}."
             )
         total = self.scatter * predictive
+        if predictive and self.counts.any():
+            # Correlated noise is estimated on the high side. Deducting it from the differences
+            # between specimens would leave too little scatter, which is on the unsafe side.
+            total = self._estimated(self._independent_noises())
         for gain, slopes, noise in zip(self.gains, self.slopes, self.noises, strict=True):
             total += gain @ noise.times(gain.T) + gain @ slopes @ self.scatter @ (gain @ slopes).T
         return (total + total.T) / 2 / np.outer(self.effects, self.effects)
@@ -88,12 +94,20 @@ class Uncertainty:
             )
         return np.split(right.T / values @ left.T * self.weights, self.ends, axis=1)
 
+    def _curve(self, i: int) -> tuple[Array, Array, Array]:
+        return self.residuals[i], self.slopes[i], self.measured[i]
+
+    def _independent_noises(self) -> list[Noise]:
+        noises = {i: _residuals.independent_noise(*self._curve(i)) for i in self.curves}
+        # A lone peak shows no noise of its own. It gets the curves' error, relative to their peaks.
+        peaks = [force.max() for force in self.measured]
+        relative = np.mean([noise.white / peaks[i] ** 2 for i, noise in noises.items()])
+        return [noises.get(i, Noise(relative * peak**2)) for i, peak in enumerate(peaks)]
+
     def _noises(self, allowed: bool) -> list[Noise]:
-        noises, squares = {}, []
+        noises = self._independent_noises()
         for i in self.curves:
-            curve = self.residuals[i], self.slopes[i], self.measured[i]
-            noises[i] = _residuals.independent_noise(*curve)
-            squares.append(noises[i].white / self.measured[i].max() ** 2)
+            curve = self._curve(i)
             if not _residuals.are_correlated(*curve):
                 continue
             label = f"Specimen {i}: " if len(self.measured) > 1 else ""
@@ -107,24 +121,24 @@ class Uncertainty:
                     "correlated=False.",
                 )
             _check_misfit(*curve, label)
-        # A lone peak shows no noise of its own. It gets the curves' error, relative to their peaks.
-        return [
-            noises.get(i, Noise(np.mean(squares) * force.max() ** 2))
-            for i, force in enumerate(self.measured)
-        ]
+        return noises
 
-    def _scatter(self, given: Mapping[str, float] | None) -> Array:
+    def _summaries(self, noises: Sequence[Noise]) -> list[_scatter.Summary]:
         summaries = []
-        for residuals, slopes, noise in zip(self.residuals, self.slopes, self.noises, strict=True):
+        for residuals, slopes, noise in zip(self.residuals, self.slopes, noises, strict=True):
             basis = linalg.orth(slopes)
             parts = residuals @ basis, basis.T @ slopes, basis.T @ noise.times(basis)
             summaries.append(_scatter.Summary(*parts))
-        if given is None:
-            curves = self._curves_to_estimate_from()
-            none = np.zeros((len(curves), len(curves)))
-            return _scatter.estimated(summaries, curves) if curves.any() else none
+        return summaries
+
+    def _estimated(self, noises: Sequence[Noise]) -> Array:
+        if not self.counts.any():
+            return np.zeros((len(self.names), len(self.names)))
+        return _scatter.estimated(self._summaries(noises), self.counts)
+
+    def _stated(self, given: Mapping[str, float]) -> Array:
         scatter = _scatter.stated(given, self.names) * np.outer(self.effects, self.effects)
-        if _scatter.agreement(summaries, scatter) < UNLIKELY:
+        if _scatter.agreement(self._summaries(self.noises), scatter) < UNLIKELY:
             doubt(
                 "specimens disagree",
                 "The specimens differ by more than their noise and the stated scatter explain, so "
@@ -133,7 +147,7 @@ class Uncertainty:
             )
         return scatter
 
-    def _curves_to_estimate_from(self) -> Array:
+    def _counts(self) -> Array:
         """Count the curves that show each parameter's scatter: none, if they are too few."""
         acts = np.array([slopes.any(0) for slopes in self.slopes])
         curves = acts[self.curves].sum(0)
