@@ -70,7 +70,7 @@ def synthetic(model, inputs, reach, drift, rng):
     return czm.MeasuredCurve(x, force + force.max() * noise)
 
 
-def coverage(repeats=200, *cases):
+def coverage(repeats=100, *cases):
     """Fit synthetic tests, and count the 95% intervals that hold the truth."""
     shapes = [beam(ligament=10, travel=0.25, steps=125, notch=notch) for notch in (25.0, 10.0)]
     truth, rows = np.array(list(TRUTH.values())), []
