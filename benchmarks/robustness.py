@@ -89,9 +89,8 @@ def draws(means, samples, seed=0):
 
 
 def imbalance(result):
-    """Return the share of the external work that no energy accounts for."""
-    found = result.stored_energy + result.dissipated_energy + result.released_energy
-    return abs(found / result.external_work - 1)
+    """Return the fraction of the external work that no energy accounts for."""
+    return abs(result.energy_residual / result.external_work)
 
 
 def main(samples, names):

@@ -47,9 +47,10 @@ def remeshed(**variables):
 
 
 def test_the_fitted_inputs_still_give_what_they_were_fitted_to(model, forms):
-    result = model.run(**PLATE.means)
+    solved, smooth = PLATE.model(smooth=False).run(**PLATE.means), model.run(**PLATE.means)
     for name, value in PLATE.reference["at the means"].items():
-        assert result[name] == pytest.approx(value, rel=2e-4)
+        assert solved[name] == pytest.approx(value, rel=2e-4)
+        assert smooth[name] == pytest.approx(value, rel=2e-3)
     probability = forms["peak_force"].getEventProbability()
     assert probability == pytest.approx(PLATE.reference["FORM"]["peak_force"], rel=5e-3)
 
@@ -57,7 +58,7 @@ def test_the_fitted_inputs_still_give_what_they_were_fitted_to(model, forms):
 def test_a_tough_plate_nears_the_plastic_hinge():
     # The whole ligament pulls at ft about the right edge: P b = ft t b^2 / 2.
     hinge = PLATE.means["ft"] * 99.9**2 / 2 / 100
-    result = PLATE.model(50.0, 5).run(**{**PLATE.means, "GIc": 1e7, "GIIc": 1e7})
+    result = PLATE.model(50.0, 5, smooth=False).run(**{**PLATE.means, "GIc": 1e7, "GIIc": 1e7})
     assert 0.99 * hinge < result.peak_force < hinge
 
 

@@ -87,7 +87,7 @@ def test_a_slab_in_3D_lasts_as_long_as_its_section():
 
 def test_a_rising_load_gives_the_static_curve():
     punch, static = czm.Displacement(PUNCH.place, y=-1.0), beam(czm.Bilinear(1e4, 3.0, 0.1))
-    expected = czm.Pushover(static, punch).run()
+    expected = czm.Pushover(static, punch, smooth=False).run()
     found = czm.Pushover(beam(), punch).run(df=0.1)
     assert found.force == pytest.approx(expected.force, abs=1e-6 * expected.peak_force)
     unworn = cycled(after=0).run(df=0.1)

@@ -16,7 +16,7 @@ JOINT_VALUES = {"kt": 8e3, "c": 4.0, "phi": 35.0, "psi": 15.0, "Gs": 0.5, "g": 0
 
 
 def beam(law=BILINEAR, control=None, steps=10, crack=100, material=None, **options):
-    """Three-point bending. A crack anywhere but at 100 opens in a mix of modes."""
+    """Three-point bending, as solved. A crack anywhere but at 100 opens in a mix of modes."""
     structure = czm.Structure(
         grid(np.linspace(0, 200, 11), np.linspace(0, 50, 5)),
         plane="stress",
@@ -32,7 +32,7 @@ def beam(law=BILINEAR, control=None, steps=10, crack=100, material=None, **optio
     probes = {"mouth": mouth, "last_force": czm.Probe.force(), "size": czm.Probe.crack_size()}
     probes |= {"mouth_at_peak": mouth.at_peak()} | options.pop("probes", {})
     control = control or czm.Displacement(PUNCH, y="u")
-    return czm.Pushover(structure, control, steps, probes=probes, **options)
+    return czm.Pushover(structure, control, steps, probes=probes, **{"smooth": False} | options)
 
 
 def exact(model, values, outputs):

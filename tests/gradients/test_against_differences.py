@@ -75,6 +75,7 @@ def sheared(law, solver):
     top, probes = czm.Box(y=5.0), {"last_force": czm.Probe.force()}
     probes["lift"] = czm.Probe.displacement(top, "y")
     options = {"preload": czm.Pressure(top, "p"), "probes": probes, "solver": solver}
+    options["smooth"] = False
     return czm.Pushover(structure, czm.Displacement(top, x="u"), 400, history=[1, 0.3], **options)
 
 
@@ -185,7 +186,7 @@ def test_two_materials_and_correlated_fields_in_3d(solver):
 
 
 def test_a_long_crack_through_many_snap_backs():
-    model, values = double_cantilever(100, 2), {"E": 120e3, "ft": 30.0, "Gf": 0.26}
+    model, values = double_cantilever(100, 2, smooth=False), {"E": 120e3, "ft": 30.0, "Gf": 0.26}
     assert model.run(**values).released_energy > 1
     outputs = ["peak_force", "peak_displacement", "dissipated_energy"]
     assert_matches(model, values, outputs, step=5e-4)

@@ -109,8 +109,8 @@ def test_calibration_has_exact_slopes(along, control, reach):
     assert set(plain.getDerivativeMethods().values()) == {"differences"}
 
 
-def test_form_settles_on_a_kink():
-    """With the exact gradient of either side alone, this search goes to and fro for ever."""
+def test_form_converges_where_the_curve_has_a_corner():
+    """On the peak as solved, this search goes to and fro for ever."""
     means, model = [30e3, 3.33, 0.124], notched_beam()
     pairs = zip(means, (0.05, 0.1, 0.15), strict=True)
     law = ot.JointDistribution(
@@ -121,17 +121,10 @@ def test_form_settles_on_a_kink():
         f = czm.ModelFunction(model, ["E", "ft", "Gf"], ["peak_force"], derivatives=way)
         threshold, solver = 0.822 * f(means)[0], ot.AbdoRackwitz()
         solver.setStartingPoint(means)
-        solver.setMaximumIterationNumber(30)
-        solver.setMaximumConstraintError(1e-3 * threshold)
-        solver.setMaximumAbsoluteError(1e-2)
-        solver.setMaximumRelativeError(1e-2)
-        solver.setMaximumResidualError(1e-2)
         force = ot.CompositeRandomVector(f, ot.RandomVector(law))
         form = ot.FORM(solver, ot.ThresholdEvent(force, ot.Less(), threshold))
         form.run()
         betas.append(form.getResult().getHasoferReliabilityIndex())
         methods.append(f.getDerivativeMethods()["ft"])
-        f.gradient(means)
-        methods.append(f.getDerivativeMethods()["ft"])
-    assert betas[0] == pytest.approx(betas[1], abs=5e-3)
-    assert methods == ["smoothed", "exact", "differences", "differences"]
+    assert betas[0] == pytest.approx(betas[1], abs=1e-4)
+    assert methods == ["exact", "differences"]

@@ -169,7 +169,8 @@ def test_the_default_suits_a_very_brittle_law_up_to_a_refusal():
 @pytest.mark.parametrize("field", [False, True])
 def test_exact_gradients_follow_the_penalty(stiffness, field):
     law = czm.Hordijk(stiffness, "ft", "Gf")
-    model = bent(beam(law, E="E", right="F", rows=4), probes={"f": czm.Probe.force().at_peak()})
+    probes = {"f": czm.Probe.force().at_peak()}
+    model = bent(beam(law, E="E", right="F", rows=4), probes=probes, smooth=False)
     values = {"E": 3e4, "F": 3e4, "ft": 3.0, "Gf": 0.05}  # Neither side is the softer.
     if field:
         plain = model.run(**values).peak_force

@@ -14,6 +14,7 @@ from pytest import approx
 from specimens import MEANS, grid
 
 import ot_czm as czm
+from ot_czm._fem import assembly
 from ot_czm.batch.parcel import Parcel
 from ot_czm.batch.task import Task
 
@@ -44,10 +45,54 @@ def test_the_growth_branch_follows_beam_theory(results):
     assert result.force[growing] == approx(theory, rel=0.02)
 
 
+def test_the_stored_energy_is_that_of_the_stresses():
+    model, means = specimens.notched_beam(40, 10, smooth=False), specimens.MEANS["notched_beam"]
+    result = model.run(**means)
+    fields, problem = result.fields(), model._analysis.reference
+    whole = assembly.stiffness(
+        problem.bulk.mesh, problem.bulk.section, problem.regions(problem.sample(means))
+    )
+    nodal, weights = fields.displacement.ravel(), problem.bulk.mesh.interface.weights
+    energy = nodal @ whole @ nodal + weights @ (fields.traction * fields.jump).sum(1)
+    assert result.stored_energy == approx(problem.sample(means).width * energy / 2)
+
+
+def test_a_law_that_misreports_its_dissipation_shows_in_the_residual():
+    """A brittle bar snaps back, and the released energy must not absorb the law's error."""
+
+    class Thrifty(czm.Law):
+        def constants(self, values):
+            return 1e5, 1e5
+
+        @staticmethod
+        def kernel(constants, jump, old, new, traction, tangent):
+            # It breaks at 3, and spends 0.003 but reports 0.002.
+            reached = max(jump[0], 3e-5 + old[0] * (2e-3 - 3e-5))
+            new[0] = min((reached - 3e-5) / (2e-3 - 3e-5), 1.0)
+            secant = 3.0 * (1.0 - new[0]) / reached
+            for i in range(3):
+                tangent[i, i] = secant if i == 0 else 1e5
+                traction[i] = tangent[i, i] * jump[i]
+            if old[0] < new[0] < 1.0:
+                tangent[0, 0] = -3.0 / (2e-3 - 3e-5)
+            new[1], new[2] = 0.002 * new[0], 0.5 * traction[0] * jump[0]
+
+    structure = czm.Structure(
+        specimens.grid([0.0, 50.0, 100.0], [0.0, 1.0]),
+        plane="stress",
+        thickness=1.0,
+        materials={Box(): czm.Elastic(3e4, 0.0)},
+        interfaces={Box(x=50): Thrifty()},
+        supports={Box(x=0): "xy"},
+    )
+    result = czm.Pushover(structure, czm.Displacement(Box(x=100), x=0.02, y=0.0), 4).run()
+    assert result.released_energy == approx(3.0 * (0.01 + 3e-5) / 2 - 0.003, rel=2e-3)
+    assert result.energy_residual == approx(0.001, rel=1e-2)
+
+
 def test_work_equals_the_energies(results):
     for result in results.values():
-        assert result.stored_energy == approx(result.force[-1] * result.displacement[-1] / 2)
-        assert robustness.imbalance(result) < 5e-4
+        assert abs(result.energy_residual) < 5e-4 * result.external_work
         assert result.external_work == approx(
             sum(np.diff(result.displacement) * (result.force[1:] + result.force[:-1]) / 2), rel=3e-3
         )
@@ -166,7 +211,10 @@ def test_wide_ranges_of_inputs_all_solve(name):
     for inputs in robustness.draws(means, 4 if name == "solid" else 12, seed=1):
         result = model.run(**inputs)
         assert not result.collapsed
-        assert robustness.imbalance(result) < 5e-3
+        # The mix of modes within a snap-back is unknown, and with it part of the dissipation.
+        assert (
+            abs(result.energy_residual) < 5e-3 * result.external_work + 0.2 * result.released_energy
+        )
 
 
 def test_rewinding_the_sweeps_for_the_second_pass_changes_nothing(monkeypatch):
@@ -218,7 +266,9 @@ def test_a_step_just_under_the_limit_load_leaves_the_curve_at_the_peak(short):
         supports={Box(x=0, y=0): "xy", Box(x=200, y=0): "y"},
     )
     squeeze = czm.Force(Box(x=200), x=-100.0)
-    push = czm.Pushover(structure, czm.Force(Box(x=100, y=50), y="P"), 20, preload=squeeze)
+    push = czm.Pushover(
+        structure, czm.Force(Box(x=100, y=50), y="P"), 20, preload=squeeze, smooth=False
+    )
     limit = push.run(P=-1e4).peak_force
     result = push.run(P=-(1 - short) * limit * 20 / 19)
     assert result.collapsed

@@ -7,34 +7,36 @@ from mirrored import mirrored
 from specimens import MEANS, double_cantilever, notched_beam
 
 import ot_czm as czm
-from ot_czm._solver.events import analysis as events
-from ot_czm._solver.static import analysis
+from ot_czm._solver.events.analysis import EventHistory
+from ot_czm._solver.rows import DISSIPATED_ENERGY, STORED_ENERGY
+from ot_czm._solver.static.analysis import NewtonHistory
 from ot_czm.models.pushover import solvers
 
 
 @pytest.fixture
 def by_events(monkeypatch):
     """Whether each run that tried stepping by events got through."""
-    outcomes, walk = [], events.solve
+    outcomes, walk = [], EventHistory.solve
 
     def spy(*arguments):
-        outcomes.append((found := walk(*arguments)) is not None)
-        return found
+        outcomes.append(walk(*arguments))
+        return outcomes[-1]
 
-    monkeypatch.setattr(events, "solve", spy)
+    monkeypatch.setattr(EventHistory, "solve", spy)
     return outcomes
 
 
 def plainly(model, inputs, **options):
     sample = model._analysis.sample(inputs)
     loading = model._analysis.loading(inputs, sample)._replace(**options)
-    return analysis.solve(model._analysis.reference.solver(sample), loading)
+    return NewtonHistory(model._analysis.reference.solver(sample), loading)
 
 
 def assert_alike(ours, plain, tolerance=1e-6):
     """Compare all but the work and the released energy, which Newton's steps sum more roughly."""
-    kept = np.ones(plain.rows.shape[1], bool)
-    kept[[8, 11]] = False
+    kept, layout = np.ones(plain.rows.shape[1], bool), plain.layout
+    kept[layout.energies : layout.crack_sizes] = False
+    kept[[layout.energies + STORED_ENERGY, layout.energies + DISSIPATED_ENERGY]] = True
     size = np.abs(plain.rows).max(0) + 1e-9 * np.abs(plain.rows).max()
     assert (np.abs(ours.rows - plain.rows).max(0) <= tolerance * size)[kept].all()
     assert ours.peak[1] == pytest.approx(plain.peak[1], rel=tolerance)
@@ -45,28 +47,28 @@ def assert_alike(ours, plain, tolerance=1e-6):
 @pytest.mark.parametrize("seed", [*range(30), 64, 68, 90, 154, 165, 286])
 def test_events_match_newton(seed, by_events):
     model, inputs = mirrored(seed)
-    result = model.run(**inputs)
+    assert_alike(model._solved(inputs).history, plainly(model, inputs))
     assert by_events == [True]
-    assert_alike(result._solution.states, plainly(model, inputs))
-    spent = result.stored_energy + result.dissipated_energy + result.released_energy
-    assert spent == pytest.approx(result.external_work, rel=1e-8)
+    result = model.run(**inputs)
+    assert abs(result.energy_residual) < 1e-8 * result.external_work
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
 def test_events_match_the_sparse_path(seed):
     model, inputs = mirrored(seed)
     assert_alike(
-        model.run(**inputs)._solution.states,
-        mirrored(seed, solver="sparse")[0].run(**inputs)._solution.states,
+        model._solved(inputs).history,
+        mirrored(seed, solver="sparse")[0]._solved(inputs).history,
     )
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_fields_by_events(seed, by_events):
     model, inputs = mirrored(seed)
-    ours = model.run(**inputs)._replay.states.rows
+    loading = model._analysis.loading(inputs, sample := model._analysis.sample(inputs))
+    ours = model._analysis.solve(inputs, sample, loading._replace(fields=True)).rows
     plain = plainly(model, inputs, fields=True).rows
-    assert by_events == [True, True]
+    assert by_events == [True]
     points = len(model._analysis.reference.bulk.mesh.interface.weights)
     for part in np.split(np.arange(-7 * points, 0), [3 * points, 6 * points]):
         assert np.abs(ours - plain)[:, part].max() <= 1e-6 * np.abs(plain[:, part]).max()
@@ -81,7 +83,7 @@ def test_smooth_laws_lose_their_slips_too(seed, by_events):
         ).dim
         == 1
     )
-    assert_alike(model.run(**inputs)._solution.states, plainly(model, inputs))
+    assert_alike(model._solved(inputs).history, plainly(model, inputs))
     assert not by_events
 
 
@@ -117,7 +119,9 @@ def test_a_symmetric_bar_stays_symmetric(energy):
 def test_a_long_top_is_given_more_room(by_events):
     model = double_cantilever(400, 2)
     history = [0.3, *[0.29, 0.3] * 200]
-    cycled = czm.Pushover(model.structure, model._analysis.control, 401, history=history)
+    cycled = czm.Pushover(
+        model.structure, model._analysis.control, 401, history=history, smooth=False
+    )
     means = MEANS["double_cantilever"]
     assert cycled.run(**means).peak_force == pytest.approx(model.run(**means).force[30])
-    assert by_events == [True, True]
+    assert by_events and all(by_events)

@@ -287,6 +287,11 @@ def in_study(path):
     return {label: np.ravel(value).tolist() for label, value in values.items()}
 
 
+# The pushovers of format 0 gave their outputs as solved. In place of `Analysis.smooth`, this lets
+# an old model that solves again be held to its old values.
+AS_SOLVED = property(lambda analysis: False, lambda analysis, value: None)
+
+
 def stored_functions(path):
     """Return a function of each model that keeps its rows in a store, with a sample for each."""
     made = models()

@@ -152,7 +152,7 @@ def test_the_abaqus_deck_gives_the_abaqus_curve():
         supports={"RIGHT_EDGE": "xy"},
     )
     pull = [czm.Displacement("TIP_TOP", y=0.3), czm.Displacement("TIP_BOTTOM", y=-0.3)]
-    result = czm.Pushover(structure, pull, 600).run()
+    result = czm.Pushover(structure, pull, 600, smooth=False).run()  # As Abaqus reads it.
     ours = np.interp(opening, result.displacement, result.force)
     assert_allclose(ours, force, rtol=3e-3)
     assert ours[0] == pytest.approx(force[0], rel=5e-4)

@@ -18,7 +18,7 @@ def check_scale(specimen: Specimen, force: Array, guess: Mapping[str, float], la
     """Doubt a test whose forces or abscissae are far from the model's at the first guess."""
     model = specimen.model if isinstance(specimen, ForcesAt) else specimen
     try:
-        run = model._solved(own_inputs(model, guess), find_peak=False)
+        run = model._solved(own_inputs(model, guess))
     except (InputError, SolveError):
         return  # The first evaluation reports it, under the policy for failed rows.
     modelled = run.curve("force")

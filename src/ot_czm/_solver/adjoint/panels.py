@@ -14,6 +14,7 @@ from ot_czm._solver.rows import FORCE
 
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)
 PANELS = 24  # A smooth curve is read at two states in each of so many parts.
+STEEPER = 0.25  # A part also ends once a steep slope has changed by this fraction.
 MIDDLE = 0.05  # The tangents of a smooth increment meet within this fraction of it from its middle.
 STRAIGHT = 1e-9  # A change of force under this fraction of the largest, over the travel, is none.
 
@@ -35,6 +36,7 @@ class Panels:
         alike = np.abs(np.diff(curvature)) < 0.1 * np.abs(curvature[1:])
         smooth = (np.abs(cut - 0.5) < MIDDLE) & (np.append(alike, False) | np.append(False, alike))
         smooth |= np.abs(turn) * np.abs(tape.travel[second]) < STRAIGHT * largest
+        self.steepness = tape.slopes[second] * np.abs(tape.travel[second]).max() / largest
         self.smooth = smooth & ~self.snaps
         self.bounds = np.column_stack([0 * cut, cut, cut, 0 * cut + 1]).reshape(-1, 2)
         self.owner = np.arange(len(run)).repeat(2)
@@ -55,7 +57,11 @@ class Panels:
         apart = np.append(True, (first[1:] != second[:-1]) | (run[1:] * run[:-1] < 0.0))
         breaks = np.column_stack([apart, ~self.smooth]).ravel()
         part = (lengths.cumsum() - lengths / 2) // (lengths.sum() / PANELS)
-        panel = (breaks | np.append(True, np.diff(part) > 0.0)).cumsum() - 1
+        # Towards a fold the slope, and the derivative with it, grows without bound.
+        grade = np.arcsinh(self.steepness[self.owner]) // STEEPER
+        panel = (
+            breaks | np.append(True, (np.diff(part) > 0.0) | (np.diff(grade) != 0.0))
+        ).cumsum() - 1
         places, states = np.zeros((panel[-1] + 1, 2)), {}
         for number in range(len(places)):
             pieces = np.flatnonzero((panel == number) & (lengths > 0.0))
