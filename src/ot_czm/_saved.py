@@ -50,6 +50,12 @@ class Saved:
         """Return the attributes that an object of an older format has today."""
         return description
 
+    def _with(self, **attributes: Any) -> Self:
+        """Return a copy without the caches, in which some attributes differ."""
+        twin = type(self).__new__(type(self))
+        vars(twin).update(self._without_caches(vars(self)), **attributes)
+        return twin
+
     def __getstate__(self) -> dict[str, Any]:
         return _versioned(self._saved())
 

@@ -1,7 +1,7 @@
 """Nodal stresses from nodal displacements."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -63,26 +63,54 @@ class MaterialMesh:
             for kind, rows, slots in topology.by_kind(sides)
         ]
 
-    def stress(self, section: Section, displacement: Array, matrices: Sequence[Array]) -> Array:
-        """Return the 3 x 3 stress at each node: the mean of what its elements extrapolate.
-
-        `matrices` holds each material's `Section.stresses`.
-        """
-        count, strains = len(self.points), len(section.strains)
-        total, cells_at_node = np.zeros((strains, count)), np.zeros(count)
-        material = np.empty(count, int)
+    def _strains(
+        self, section: Section, displacement: Array
+    ) -> Iterator[tuple[Block, Array, Array, Array]]:
+        """Yield batches of cells, their materials, and their Gauss points' strains and volumes."""
         for block, own in zip(self.blocks, self.by_block(self.material), strict=True):
-            material[block.cells] = own[:, None]
             batch = max(assembly.CHUNK // (block.cells.shape[1] * section.dim) ** 2, 1)
             for start in range(0, len(own), batch):
                 nodes = block.cells[start : start + batch]
-                b = section.strain_operator(self.points, block.kind, nodes)[0]
+                b, volumes = section.strain_operator(self.points, block.kind, nodes)
                 at_gauss = (b @ displacement[nodes].reshape(len(nodes), 1, -1, 1))[..., 0]
-                at_nodes = _extrapolation(block.kind) @ at_gauss
-                for row, values in zip(total, at_nodes.reshape(nodes.size, -1).T, strict=True):
-                    row += np.bincount(nodes.ravel(), values, count)
-                cells_at_node += np.bincount(nodes.ravel(), minlength=count)
-        strain, stress = (total / cells_at_node).T, np.empty((count, 6))
+                yield Block(block.kind, nodes), own[start : start + batch], at_gauss, volumes
+
+    def _strain(self, section: Section, displacement: Array) -> Array:
+        """Return the strain at each node: the mean of what its elements extrapolate."""
+        count = len(self.points)
+        total, cells_at_node = np.zeros((len(section.strains), count)), np.zeros(count)
+        for block, _, at_gauss, _ in self._strains(section, displacement):
+            nodes, at_nodes = block.cells.ravel(), _extrapolation(block.kind) @ at_gauss
+            for row, values in zip(total, at_nodes.reshape(nodes.size, -1).T, strict=True):
+                row += np.bincount(nodes, values, count)
+            cells_at_node += np.bincount(nodes, minlength=count)
+        return (total / cells_at_node).T
+
+    def errors(
+        self, section: Section, displacement: Array, elasticities: Sequence[Array]
+    ) -> Iterator[tuple[Block, Array, Array]]:
+        """Yield batches of unsplit cells, with the estimate of Zienkiewicz and Zhu (1987).
+
+        That is the averaged strain less the cell's own, scaled so that its square is an energy.
+        It comes as that energy for each cell, and as a vector at each of the cell's nodes.
+        """
+        averaged, roots = self._strain(section, displacement), np.linalg.cholesky(elasticities)
+        for block, material, own, volumes in self._strains(section, displacement):
+            element, nodal, root = ELEMENTS[block.kind], averaged[block.cells], roots[material]
+            at_gauss = (element.shape(element.gauss_points) @ nodal - own) @ root
+            at_nodes = (nodal - _extrapolation(block.kind) @ own) @ root
+            yield (
+                Block(block.kind, self.split.origin[self.origin[block.cells]]),
+                ((at_gauss**2).sum(-1) * volumes).sum(1),
+                at_nodes * np.sqrt(volumes.sum(1))[:, None, None],
+            )
+
+    def stress(self, section: Section, displacement: Array, matrices: Sequence[Array]) -> Array:
+        """Return the 3 x 3 stress at each node. `matrices` holds each `Section.stresses`."""
+        material = np.empty(len(self.points), int)
+        for block, own in zip(self.blocks, self.by_block(self.material), strict=True):
+            material[block.cells] = own[:, None]
+        strain, stress = self._strain(section, displacement), np.empty((len(material), 6))
         for number, matrix in enumerate(matrices):
             stress[material == number] = strain[material == number] @ matrix.T
         return stress[:, VOIGT]

@@ -5,7 +5,7 @@ import functools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -17,11 +17,13 @@ from ot_czm._threads import OneThread
 from ot_czm.errors import InputError, SolveError
 from ot_czm.fatigue._columns import Array
 from ot_czm.fatigue._model import RUNOUT, require
+from ot_czm.fatigue._refinement import whole_path
 from ot_czm.fatigue.loadings import Cycles
 from ot_czm.fatigue.results import CohesiveFatigueResult
 from ot_czm.laws.nguyen import Nguyen
 from ot_czm.laws.precrack import Precrack
-from ot_czm.models.base import Model
+from ot_czm.models.convergence.marking import Response
+from ot_czm.models.convergence.refinable import Refinable
 from ot_czm.models.loads import Load, checked_loads
 from ot_czm.models.pushover import Pushover
 from ot_czm.models.structure import Structure
@@ -46,7 +48,7 @@ def _cycles_to(size: float, cycles: Array, sizes: Array) -> float:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class CohesiveFatigue(Parametric, Model):
+class CohesiveFatigue(Parametric, Refinable):
     """Cycle a meshed structure until its crack has started, grown and broken it.
 
     Any number may be a name. The outputs are `cycles`, `log10_cycles` and `zone_points`; with
@@ -224,6 +226,15 @@ class CohesiveFatigue(Parametric, Model):
             )
         values = {name: float(found[name]) for name in outputs}
         return CohesiveFatigueResult(inputs, values, ended_by, curve, life.solved)
+
+    def _on(self, structure: Structure, interpolation: Any) -> Self:
+        return dataclasses.replace(self, structure=structure)
+
+    def _main_outputs(self) -> list[str]:
+        return ["cycles"]
+
+    def _response(self, result: CohesiveFatigueResult) -> Response:
+        return whole_path(self._static, result.inputs)
 
     def _prepare(self, inputs: Mapping[str, float]) -> None:
         self._static._prepare(inputs)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -13,16 +14,21 @@ from ot_czm.fatigue._dual import without_slope
 from ot_czm.fatigue._growth import Cracks
 from ot_czm.fatigue._model import RUNOUT, LifeModel, lives, require
 from ot_czm.fatigue._quadrature import NODES
+from ot_czm.fatigue._refinement import whole_path
 from ot_czm.fatigue.geometries import CrackedBody
 from ot_czm.fatigue.growth_laws import GrowthLaw
 from ot_czm.fatigue.loadings import LoadBlocks, LoadHistory, Loading, check_loading
+from ot_czm.fatigue.mesh_crack import MeshCrack
 from ot_czm.fatigue.results import GrowthResult
+from ot_czm.models.convergence.marking import Response
+from ot_czm.models.convergence.refinable import Refinable
+from ot_czm.models.structure import Structure
 
 _CURVE_POINTS = 101
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class FatigueLife(LifeModel):
+class FatigueLife(LifeModel, Refinable):
     """The cycles that a crack takes to reach a final length or to turn unstable.
 
     Any number may be a name. The outputs are `cycles`, `log10_cycles` and `end_length`; with a
@@ -108,6 +114,16 @@ class FatigueLife(LifeModel):
         if moving or not set(outputs) <= {"cycles", "log10_cycles"}:
             return set()
         return set(self.inputs) - {*self.geometry._names(), self.initial, self.final}
+
+    def _on(self, structure: Structure, interpolation: Any) -> Self:
+        crack = dataclasses.replace(cast(MeshCrack, self.geometry), structure=structure)
+        return dataclasses.replace(self, geometry=crack)
+
+    def _main_outputs(self) -> list[str]:
+        return ["cycles"]
+
+    def _response(self, result: GrowthResult) -> Response:
+        return whole_path(cast(MeshCrack, self.geometry)._model, result.inputs, precracks=True)
 
     def _width(self) -> int:
         kinds = self.loading._kinds()

@@ -58,6 +58,18 @@ class Interface:
             path_measure=np.bincount(path, weights, len(self.path_measure)),
         )
 
+    def sampling(self) -> sparse.csr_matrix:
+        """Return the matrix from nodal values to their values at the points, on one face."""
+        nodes = sparse.identity(self.jump.shape[1], format="csr")
+        own = [_at_points(faces, nodes[faces.cells.ravel()]) for faces in self.facets]
+        members = abs(self._merge)
+        return sparse.diags(1 / np.diff(members.indptr)) @ members @ sparse.vstack(own)
+
+
+def _at_points(faces: Faces, nodal: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Turn a row for each node of each facet into one for each of the facet's own points."""
+    return sparse.kron(sparse.identity(len(faces.cells)), _sampling(faces.kind), "csr") @ nodal
+
 
 def _sampling(kind: str) -> np.ndarray:
     """Return the shape functions at a facet's own points: its nodes, then perhaps its centre."""
@@ -116,7 +128,7 @@ def _facet_jumps(n_nodes: int, facets: Sequence[Faces]) -> tuple[sparse.csr_matr
     for faces in facets:
         sampling = _sampling(faces.kind)
         across = nodes[faces.opposite.ravel()] - nodes[faces.cells.ravel()]
-        jumps.append(sparse.kron(sparse.identity(len(faces.cells)), sampling, "csr") @ across)
+        jumps.append(_at_points(faces, across))
         pair = np.full((len(faces.cells), len(sampling), 2), -1)
         pair[:, : sampling.shape[1]] = np.stack([faces.cells, faces.opposite], -1)
         pairs.append(pair.reshape(-1, 2))

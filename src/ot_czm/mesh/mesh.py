@@ -59,6 +59,8 @@ class Mesh:
     groups: tuple[Group, ...] = ()
     level: float = 0.0
     """The constant z of a 2D mesh."""
+    boxes: dict[str, np.ndarray] | None = None
+    """On a refined mesh, a mask of the nodes of each of its model's boxes, by the box's repr."""
 
     @property
     def dim(self) -> int:
@@ -90,6 +92,8 @@ class Mesh:
             parts += [group.name, group.tag, group.dim, group.members, group.owners]
             for block in group.blocks:
                 parts += [block.kind, block.cells]
+        for box in (self.boxes or {}).items():
+            parts += box
         digest = hashlib.sha256()
         for part in parts:
             if isinstance(part, np.ndarray):

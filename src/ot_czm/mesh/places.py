@@ -184,13 +184,19 @@ class Box(Place):
     def _select(self, mesh: Mesh, numbering: np.ndarray, use: Use) -> Selection:
         if not self._given():
             return of_cells(mesh, numbering, np.ones(mesh.n_cells, bool))
+        return of_nodes(mesh, numbering, self._inside(mesh)[mesh.topology.slot_node])
+
+    def _inside(self, mesh: Mesh) -> np.ndarray:
+        """Mark its nodes. On a refined mesh, they cover what they did before the refinement."""
+        if mesh.boxes and repr(self) in mesh.boxes:
+            return mesh.boxes[repr(self)]
         inside = np.ones(len(mesh.points), bool)
         coordinates = dict(zip("xyz", [*mesh.points.T, mesh.level], strict=False))
         for axis, value in self._given().items():
             low, high = value if isinstance(value, tuple) else (value, value)
             along = coordinates[axis]
             inside &= (along >= low - mesh.tolerance) & (along <= high + mesh.tolerance)
-        return of_nodes(mesh, numbering, inside[mesh.topology.slot_node])
+        return inside
 
 
 def select(

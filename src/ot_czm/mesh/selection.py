@@ -81,14 +81,15 @@ def _detached(group: Group) -> InputError:
     )
 
 
-def _of_points(mesh: Mesh, numbering: np.ndarray, group: Group) -> Selection:
+def point_slots(mesh: Mesh, group: Group) -> np.ndarray:
+    """Mark the slots of a group of nodes."""
     topology = mesh.topology
     owners = np.full(len(group.members), -1) if group.owners is None else group.owners
     slots = _mask(len(mesh.points), group.members[owners < 0])[topology.slot_node]
     if group.owners is not None:
         pairs = topology.slot_node * mesh.n_cells + topology.slot_cell
         slots |= np.isin(pairs, (group.members * mesh.n_cells + owners)[owners >= 0])
-    return of_nodes(mesh, numbering, slots)
+    return slots
 
 
 def _of_facets(mesh: Mesh, numbering: np.ndarray, group: Group) -> Selection:
@@ -127,7 +128,7 @@ def of_group(mesh: Mesh, numbering: np.ndarray, group: Group) -> Selection:
             "that when it saves MSH 2.2 with Mesh.SaveAll: turn that off, or save as MSH 4.1."
         )
     if group.dim == 0:
-        return _of_points(mesh, numbering, group)
+        return of_nodes(mesh, numbering, point_slots(mesh, group))
     if group.dim == mesh.dim:
         return of_cells(mesh, numbering, _mask(mesh.n_cells, group.members))
     return (_of_facets if group.dim == mesh.dim - 1 else _of_edges)(mesh, numbering, group)

@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, Number, resolved
@@ -71,6 +73,18 @@ class LawFields(Saved):
                 stiffer = max(stiffer, max(constants[:2]) / max(mean.constants[:2]))
                 point += 1
         return sample._replace(laws=laws, penalty=stiffer * sample.penalty)
+
+    def moved(self, old: Structure, new: Structure, interpolation: sparse.csr_array) -> "LawFields":
+        """Return the same modes on a refined mesh, so that the coefficients keep their meaning."""
+        coarse, fine = old._mesh, new._mesh
+        points = np.flatnonzero(np.isin(fine.interface.path, coarse.interface.path[self.points]))
+        # A buried tip has no point of its own, and takes the nearest.
+        nearest = KDTree(coarse.interface.positions[self.points]).query(coarse.mesh.points)[1]
+        at_points = fine.interface.sampling()[points] @ interpolation[fine.origin]
+        picked = sparse.identity(len(self.points), format="csr")[nearest]
+        modes, weights = at_points @ picked @ self.modes, fine.interface.weights[points]
+        lost = max(1.0 - float(np.average((modes**2).sum(1), weights=weights)), 0.0)
+        return dataclasses.replace(self, modes=modes, points=points, lost_variance=lost)
 
     def chained(
         self,

@@ -9,14 +9,13 @@ import numpy as np
 
 from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, Frozen, Number, declared, finite, whole
-from ot_czm._saved import Saved
 from ot_czm._threads import OneThread
 from ot_czm.errors import InputError
-from ot_czm.models.base import Model
 from ot_czm.models.loads import Load, checked_loads
 from ot_czm.models.probes import Probe, checked_probes
 from ot_czm.models.pushover import format_0, gradients
 from ot_czm.models.pushover.analysis import Analysis
+from ot_czm.models.pushover.refinement import RefinablePushover
 from ot_czm.models.pushover.result import PushoverResult
 from ot_czm.models.pushover.solution import OUTPUTS, PEAK_OUTPUTS, Solution
 from ot_czm.models.structure import Structure
@@ -48,7 +47,7 @@ def _load_factors(history: Sequence[float], steps: int) -> Array:
     return np.interp(np.arange(1, steps + 1), ends, turns)
 
 
-class Pushover(Frozen, Saved, Model):
+class Pushover(Frozen, RefinablePushover):
     """Load a structure slowly, through cracking and on to full separation.
 
     Parameters

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from ot_czm._solver.transient.history import History
 from ot_czm._solver.transient.stepping import Seepage
 from ot_czm._threads import OneThread
 from ot_czm.errors import InputError, SolveError
-from ot_czm.models.base import Model
+from ot_czm.models.convergence.marking import Response
+from ot_czm.models.convergence.refinable import Refinable
 from ot_czm.models.earthquake import GroundMotion, Rayleigh
 from ot_czm.models.loads import Load, checked_loads
 from ot_czm.models.probes import Probe, checked_probes
@@ -50,7 +51,7 @@ def _of_kind(given: Any, kind: type, name: str) -> Any:
     return given
 
 
-class Transient(Frozen, Saved, Model):
+class Transient(Frozen, Saved, Refinable):
     """Shake a structure's supports, and follow its cracks until the motion ends or it collapses.
 
     Parameters
@@ -300,6 +301,18 @@ class Transient(Frozen, Saved, Model):
             raise SolveError(error.reason, inputs) from None
         intensity = abs(scale) * self._intensity
         return TransientResult(inputs, recording, self._time, intensity, self._limits)
+
+    def _on(self, structure: Structure, interpolation: Any) -> Self:
+        return self._with(_structure=structure)
+
+    def _main_outputs(self) -> list[str]:
+        return [*self._probes, *self._limits] or [*MEASURES[:2]]
+
+    def _scale(self, result: TransientResult, output: str) -> float:
+        return max(result.opening, result.sliding) if output in ("opening", "sliding") else 0.0
+
+    def _response(self, result: TransientResult) -> Response:
+        return Response(list(self.modes(2, **result.inputs).shapes), result.damage.sum(0))
 
     def _prepare(self, inputs: Mapping[str, float]) -> None:
         self._problem(inputs).laws(inputs)

@@ -1,0 +1,1 @@
+"""Conforming refinement of any mesh, which keeps its shape and its groups."""
