@@ -27,10 +27,10 @@ FILLINGS = {
     "quad": ["00 10 11 01"],
     "triangle": ["00 10 11", "00 11 01"],
     "hexahedron": ["000 100 110 010 001 101 111 011"],
-    "tetra": [f"000 {a} {b} 111" for a, b in zip(
-        ["100", "100", "010", "010", "001", "001"], ["110", "101", "110", "011", "101", "011"], strict=True
-    )],
-}  # fmt: skip
+    "tetra": [
+        f"000 {a} 111" for a in ("100 110", "100 101", "010 110", "010 011", "001 101", "001 011")
+    ],
+}
 
 
 def axis(*stations):
@@ -68,7 +68,9 @@ def beam(kind, h, law, notch=40, at=0, control=None):
         interfaces=interfaces | ({Box(x=at, y=(0, notch)): czm.Precrack()} if notch else {}),
         supports={Box(x=-400, y=0): "xy", Box(x=400, y=0): "y"},
     )
-    return czm.Pushover(structure, control or czm.Displacement(Box(x=(-20, 20), y=200), y=-0.25), 20)
+    return czm.Pushover(
+        structure, control or czm.Displacement(Box(x=(-20, 20), y=200), y=-0.25), 20
+    )
 
 
 def notched_beam(h, kind="quad"):
@@ -92,7 +94,10 @@ def arms(kind, h, law, supports, control, friction=0.0, material=None, wide=None
     structure = czm.Structure(
         grid(kind, x, y, *([] if wide is None else [wide])),
         materials={Box(): material or czm.Elastic(120e3, 0.3)},
-        interfaces={Box(x=(0, 16), y=0): czm.Precrack(friction=friction), Box(x=(16, 40), y=0): law},
+        interfaces={
+            Box(x=(0, 16), y=0): czm.Precrack(friction=friction),
+            Box(x=(16, 40), y=0): law,
+        },
         supports=supports,
         **({"plane": "strain", "thickness": 20.0} if wide is None else {}),
     )
@@ -115,7 +120,7 @@ def end_notched_flexure(h, kind="quad"):
     """Mode II in a composite, with friction on the precrack."""
     law = czm.Trapezoidal(1e5, 40.0, 0.3, shear_strength=80.0, shear_energy=0.6)
     ply = czm.Orthotropic(E1=120e3, E2=10e3, G12=5e3, nu12=0.3, nu23=0.4)
-    supports = {Box(x=0, y=(-1.5, 0)) & Box(y=-1.5): "y", Box(x=40, y=-1.5): "xy"}
+    supports = {Box(x=0, y=-1.5): "y", Box(x=40, y=-1.5): "xy"}
     return arms(kind, h, law, supports, czm.Displacement(Box(x=24, y=1.5), y=-0.8), 0.4, ply)
 
 
@@ -123,7 +128,11 @@ def edge_cracked_plate(h, kind="triangle6"):
     """Tension under force control, with a process zone that is short beside the ligament."""
     law = czm.Tabulated([0, 1e-3, 0.006, 0.04], [0, 50, 20, 0])
     structure = czm.Structure(
-        grid(kind, axis((0, 2 * h), (12, h), (20, h), (40, 4 * h)), axis((-60, 16 * h), (0, h), (40, 12 * h))),
+        grid(
+            kind,
+            axis((0, 2 * h), (12, h), (20, h), (40, 4 * h)),
+            axis((-60, 16 * h), (0, h), (40, 12 * h)),
+        ),
         plane="strain",
         thickness=5.0,
         materials={Box(): czm.Elastic(20e3, 0.35)},
@@ -135,7 +144,9 @@ def edge_cracked_plate(h, kind="triangle6"):
 
 def sheared_joint(h, kind="quad"):
     """A block that is pressed on to another, and pushed sideways."""
-    law = czm.Joint(kn=2e3, kt=2e3, ft=2, c=3, phi=38, phi_d=10, GI=0.1, GII=0.3, gamma=0.3, u_dmax=5)
+    law = czm.Joint(
+        kn=2e3, kt=2e3, ft=2, c=3, phi=38, phi_d=10, GI=0.1, GII=0.3, gamma=0.3, u_dmax=5
+    )
     structure = czm.Structure(
         grid(kind, axis((0, h), (400, h)), axis((-100, 2 * h), (0, h), (50, h), (100, h))),
         plane="strain",
@@ -212,7 +223,7 @@ STRUCTURES = {
     sheared_joint: ([50, 25, 10], 2, "quad9"),
     open_hole: ([6, 4, 2], 0.2, None),
     cantilever_3d: ([2, 1, 0.5], 0.25, "hexahedron27"),
-    notched_block_3d: ([40, 20, 13], 6.7, "hexahedron27"),
+    notched_block_3d: ([40, 20, 13], 8, "hexahedron27"),
 }
 
 
@@ -252,5 +263,5 @@ if __name__ == "__main__":
     names = set(sys.argv[1:]) - {"--refined"}
     chosen = [build for build in STRUCTURES if build.__name__ in names or not names]
     ratios = np.concatenate([measure(build, "--refined" in sys.argv) for build in chosen])
-    within = (1 / 1.5 <= ratios) & (ratios <= 1.5)
+    within = (ratios >= 1 / 1.5) & (ratios <= 1.5)
     print(f"{within.sum()} of {len(ratios)} estimates are within a factor of 1.5.")

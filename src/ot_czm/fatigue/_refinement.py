@@ -1,20 +1,29 @@
 """Where the mesh matters to a fatigue crack, which passes along its whole path."""
 
-import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ot_czm.laws.bilinear import Bilinear
 from ot_czm.models.convergence.marking import Response
+from ot_czm.models.loads import Load
+from ot_czm.models.paths import CONTACT
 from ot_czm.models.pushover import Pushover
+from ot_czm.models.structure import Structure
 
-SMALL_LOAD = 1e-6  # A factor on the unit load, under which no material is damaged.
 
-
-def whole_path(static: Pushover, inputs: Mapping[str, float], precracks: bool = False) -> Response:
-    """Return the elastic response to a model's unit load, with every point of its path cracking."""
-    analysis = dataclasses.replace(static._analysis, factors=np.array([SMALL_LOAD]), preload=())
-    elastic = static._with(_analysis=analysis)
-    fields = elastic.run(**{name: inputs[name] for name in elastic.inputs}).fields()
-    nodes = len(static.structure._mesh.points)
-    return Response([fields.displacement[:nodes]], np.ones(len(fields.damage)), precracks)
+def whole_path(
+    structure: Structure, load: Load | Sequence[Load], inputs: Mapping[str, float], precracks: bool
+) -> Response:
+    """Return the response of the structure with its paths bonded, and every point as cracking."""
+    mesh = structure._mesh
+    modulus = min(each._modulus(each._values(inputs)) for each in structure._materials.values())
+    stiffness = CONTACT * modulus / mesh.interface.weights.mean() ** (1 / (mesh.dim - 1))
+    # No small strain reaches a strength as high as the modulus.
+    bond = Bilinear(stiffness, modulus, 2 * modulus**2 / stiffness)
+    bonded = structure._changed(interfaces=dict.fromkeys(structure._interfaces, bond))
+    elastic = Pushover(bonded, load, steps=1)
+    fields = elastic.run(**{name: inputs[name] for name in elastic.inputs}).fields("peak")
+    return Response(
+        [fields.displacement[: len(mesh.points)]], np.ones(len(fields.damage)), precracks
+    )

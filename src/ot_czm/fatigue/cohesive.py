@@ -234,7 +234,7 @@ class CohesiveFatigue(Parametric, Refinable):
         return ["cycles"]
 
     def _response(self, result: CohesiveFatigueResult) -> Response:
-        return whole_path(self._static, result.inputs)
+        return whole_path(self.structure, self.load, result.inputs, precracks=False)
 
     def _prepare(self, inputs: Mapping[str, float]) -> None:
         self._static._prepare(inputs)

@@ -123,7 +123,8 @@ class FatigueLife(LifeModel, Refinable):
         return ["cycles"]
 
     def _response(self, result: GrowthResult) -> Response:
-        return whole_path(cast(MeshCrack, self.geometry)._model, result.inputs, precracks=True)
+        crack = cast(MeshCrack, self.geometry)
+        return whole_path(crack.structure, crack.load, result.inputs, precracks=True)
 
     def _width(self) -> int:
         kinds = self.loading._kinds()

@@ -70,7 +70,7 @@ class Edges:
         return np.where(self._keys[at] == keys, at, -1)
 
     def largest(self, errors: np.ndarray, count: int) -> np.ndarray:
-        """Mark about `count` edges, whose cuts remove the most error for each edge that they cross."""
+        """Mark about `count` edges, whose cuts remove the most error for each edge crossed."""
         gains = _means(self._sheet, errors)
         least = np.sort(gains)[-min(count, len(gains))]
         return (gains >= (1 - 1e3 * TIE) * least) & (gains > 0.0)

@@ -21,7 +21,7 @@ def edge_axes(family: str, edge: int) -> tuple[int, ...]:
 
 @functools.cache
 def bisected(family: str, edges: tuple[int, ...]) -> np.ndarray:
-    """Bisect some edges in turn. A cut across a quadrilateral face bisects its opposite edge too."""
+    """Bisect some edges in turn. A cut across a quadrilateral bisects its opposite edge too."""
     element = ELEMENTS[family]
     children = [element.reference_nodes]
     for edge in edges:

@@ -22,9 +22,7 @@ def _of_three(values: Sequence[float]) -> Limit:
     first, second = values[1] - values[0], values[2] - values[1]
     if first and FASTEST <= (ratio := second / first) <= SLOWEST:
         remainder = second * ratio / (1 - ratio)
-        return Limit(
-            values[2] + remainder, max(abs(remainder), abs(second) / 2) / 2, -math.log2(ratio)
-        )
+        return Limit(values[2] + remainder, max(abs(remainder), abs(second) / 3), -math.log2(ratio))
     if abs(second) <= SLOWEST * abs(first):
         # One small change may be chance.
         return Limit(values[2], max(abs(second), abs(first) / 8))
@@ -49,12 +47,12 @@ def extrapolated(values: Sequence[float], scale: float) -> Limit | None:
 
 
 def is_settled(given: float, limit: Limit, negligible: float = NEGLIGIBLE) -> bool:
-    """Tell whether a limit fixes the error of a given value to a quarter, or shows it negligible."""
+    """Tell whether a limit fixes the error of a given value to a quarter, or as negligible."""
     return limit.uncertainty <= max(abs(given - limit.value) / 4, negligible * abs(limit.value))
 
 
 def drifts(values: Sequence[float], scale: float) -> bool:
-    """Tell whether three values on meshes that halve in size keep changing at an undiminished rate."""
+    """Tell whether three values on meshes that halve in size keep changing undiminished."""
     first, second = values[1] - values[0], values[2] - values[1]
     least = max(NEGLIGIBLE / 2 * abs(values[0]), ROUND_OFF * scale)
     return first * second > 0.0 and abs(second) > max(0.8 * abs(first), least)

@@ -35,7 +35,7 @@ def _can_crack(structure: Structure) -> Array:
 def _bulk_errors(
     structure: Structure, inputs: Mapping[str, float], edges: Edges, displacement: Array
 ) -> Array:
-    """Return each edge's fraction of the error in energy. Its direction counts, as does its length."""
+    """Return each edge's fraction of the error in energy. Its direction and length count."""
     mesh, section = (
         MaterialMesh(structure._mesh_for(inputs), structure._regions),
         structure._section,

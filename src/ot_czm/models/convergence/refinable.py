@@ -13,9 +13,10 @@ from ot_czm.errors import InputError
 from ot_czm.mesh.refinement.facets import faceted
 from ot_czm.mesh.topology import near
 from ot_czm.models.convergence.extrapolation import NEGLIGIBLE
+from ot_czm.models.convergence.meshed import MeshedModel
 from ot_czm.models.convergence.report import Convergence
 from ot_czm.models.convergence.study import Series, Study
-from ot_czm.models.convergence.trials import MeshedModel, Trials
+from ot_czm.models.convergence.trials import Trials
 from ot_czm.models.structure import Structure
 
 _TOLERANCES = Range(1e-5, 0.5, closed_low=True)
@@ -41,27 +42,11 @@ class Refinable(MeshedModel):
         """
         trials, main = Trials(self, inputs), self._main_outputs()
         study = Study(trials, main)
+        _report_obstacles(study, main)
         series = study.measured(trials.given)
-        notes = _notes(study, series)
-        _check_shape(trials.structure)
-        _report_singular(study, main)
-        if doubtful := study.unsettled(series, NEGLIGIBLE) or (
-            study.outputs if len(series.meshes) < 3 else []
-        ):
-            count = len(series.meshes) - 1
-            doubt(
-                "uncertain mesh error",
-                f"The mesh's error in {doubtful} is uncertain after {count} refinement"
-                f"{'s' * (count != 1)}. {series.obstacle} {_CURE}".replace("  ", " "),
-            )
-        found = [trials.values(mesh) for mesh in series.meshes]
-        values = {
-            name: [each[name] for each in found]
-            for name in self.outputs
-            if all(name in each for each in found)
-        }
-        dofs = [trials.dofs(mesh)[0] for mesh in series.meshes]
-        return Convergence(values, series.limits, notes, dofs, series.uniform, main[0])
+        _report_uncertain(series, [n for n in study.outputs if not series.settles(n, NEGLIGIBLE)])
+        notes, dofs = _notes(study, series), [mesh.dofs[0] for mesh in series.meshes]
+        return Convergence(series.values, series.limits, notes, dofs, series.uniform, main[0])
 
     def refined(
         self,
@@ -96,17 +81,15 @@ class Refinable(MeshedModel):
         )
         trials = Trials(self, at or {})
         study = Study(trials, wanted)
-        _check_shape(trials.structure)
-        _report_singular(study, wanted)
-        mesh, series = study.cheapest(tolerance)
-        if missed := study.exceeding(series, tolerance) or (
-            study.outputs if series.meshes[0] is not mesh else []
-        ):
-            doubt(
+        _report_obstacles(study, wanted)
+        mesh, series, obstacle = study.cheapest(tolerance)
+        if series is not None:
+            _report_uncertain(series, [] if series.is_complete else study.outputs)
+        elif study.outputs:
+            _report(
                 "tolerance not met",
-                f"No mesh was shown to give {missed} within {tolerance:.3g}, so the finest is "
-                f"used. {series.obstacle} Ask for a larger tolerance or for other outputs; "
-                f"convergence() shows how each changes. {_CURE}".replace("  ", " "),
+                f"No mesh was shown to give {study.outputs} within {tolerance:.3g}, so the finest "
+                f"is used. {obstacle} Ask for a larger tolerance or for other outputs. {_CURE}",
             )
         return cast(Self, trials.model_of(mesh))
 
@@ -127,9 +110,25 @@ def _spread(study: Study) -> str:
     )
 
 
-def _report_singular(study: Study, outputs: Sequence[str]) -> None:
+def _report(cause: str, message: str) -> None:
+    doubt(cause, " ".join(message.split()))
+
+
+def _report_obstacles(study: Study, outputs: Sequence[str]) -> None:
+    """Report the errors that no refinement removes."""
     if singular := [name for name in outputs if name in study.singular]:
         doubt("concentrated load", f"No mesh gives {singular} accurately. {_spread(study)}.")
+    _check_shape(study.trials.given.structure)
+
+
+def _report_uncertain(series: Series, outputs: Sequence[str]) -> None:
+    if outputs:
+        count = len(series.meshes) - 1
+        _report(
+            "uncertain mesh error",
+            f"The mesh's error in {outputs} is uncertain after {count} "
+            f"refinement{'s' * (count != 1)}. {series.obstacle} {_CURE}",
+        )
 
 
 def _notes(study: Study, series: Series) -> dict[str, str]:
@@ -139,11 +138,11 @@ def _notes(study: Study, series: Series) -> dict[str, str]:
         limit = series.limits.get(name)
         if name in study.singular:
             notes[name] = f"it has no limit under concentrated loads. {_spread(study)}"
-        elif any(name not in study.trials.values(mesh) for mesh in series.meshes):
+        elif name not in series.values:
             notes[name] = "it cannot be read on every mesh. Read the probe within the run's range"
         elif len(series.meshes) < 2:
             notes[name] = f"no finer mesh could be solved. {series.obstacle} {_CURE[:-1]}"
-        elif limit is None:
+        elif limit is None or (series.meshes[-1].is_coarse and not limit.uncertainty):
             notes[name] = (
                 "it does not converge on these meshes. Plot it, or start from a finer mesh"
             )

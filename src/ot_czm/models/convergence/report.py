@@ -48,7 +48,7 @@ class Convergence(Saved):
     order : dict
         The observed order of convergence, or None where the last changes are irregular or nil.
     notes : dict
-        Why an output has no error.
+        Why an output has no estimate.
     values : dict
         The output on each mesh, starting with the model's own.
     dofs : list of int
@@ -118,7 +118,7 @@ class Convergence(Saved):
         if ax is not None and not hasattr(ax, "semilogx"):
             raise InputError(f"ax is {ax!r:.80}. Give one matplotlib axes, or leave it out.")
         axes = drawing.new_axes((6.4, 4.0)) if ax is None else ax
-        (line,) = axes.semilogx(self.dofs[: len(values)], values, "o-", label="solved")
+        (line,) = axes.semilogx(self.dofs, values, "o-", label="solved")
         if name in self.error:
             value, colour = self.extrapolated[name], line.get_color()
             spread = self.uncertainty[name] * abs(value)
@@ -126,8 +126,10 @@ class Convergence(Saved):
             axes.axhspan(value - spread, value + spread, color=colour, alpha=0.15, lw=0)
             title = f"The error on the first mesh is {self.error[name]:+.2%}"
         else:
-            title = f"No error: {self.notes[name].partition('.')[0]}"
+            title = f"No estimate: {self.notes[name].partition('.')[0]}"
         axes.set(xlabel="degrees of freedom", ylabel=literal(name.replace("_", " ")), title=title)
+        axes.set_xticks(self.dofs, [f"{count:,}" for count in self.dofs])
+        axes.minorticks_off()
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.grid(True, alpha=0.3)
         axes.legend()

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ot_czm._saved import Saved
 from ot_czm.models.convergence.marking import Response
 from ot_czm.models.convergence.refinable import Refinable
 from ot_czm.models.pushover.analysis import Analysis
@@ -18,7 +17,7 @@ from ot_czm.models.structure import Structure
 SPARSE_COST = 10  # The sparse solver factorises the whole mesh at every iteration.
 
 
-class RefinablePushover(Saved, Refinable):
+class RefinablePushover(Refinable):
     _analysis: Analysis
 
     def _on(self, structure: Structure, interpolation: sparse.csr_array) -> Self:

@@ -12,7 +12,6 @@ from ot_czm._arrays import Array
 from ot_czm._digest import key_text
 from ot_czm._memo import remembered
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Frozen, Range, checked, suggestion, whole
-from ot_czm._saved import Saved
 from ot_czm._solver.transient import cracks
 from ot_czm._solver.transient.history import History
 from ot_czm._solver.transient.stepping import Seepage
@@ -51,7 +50,7 @@ def _of_kind(given: Any, kind: type, name: str) -> Any:
     return given
 
 
-class Transient(Frozen, Saved, Refinable):
+class Transient(Frozen, Refinable):
     """Shake a structure's supports, and follow its cracks until the motion ends or it collapses.
 
     Parameters
