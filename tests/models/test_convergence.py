@@ -158,6 +158,14 @@ def test_point_supports_leave_the_peak_a_limit_and_the_displacements_none():
     plt.close("all")
 
 
+def test_a_peak_that_only_a_coarse_mesh_puts_at_the_end_has_a_limit():
+    brittle = czm.Bilinear(1e6, 10.0, 0.02)
+    true = unchecked(structures.beam("quad9", 2.5, brittle).run).peak_force
+    model = structures.beam("quad", 40, brittle)
+    error = unchecked(model.run).peak_force / true - 1
+    assert unchecked(model.convergence).error["peak_force"] == pytest.approx(error, rel=0.33)
+
+
 def test_the_size_limits_are_kept_and_reported(monkeypatch):
     model, solved, run = structures.cantilever_3d(2), [], czm.Pushover.run
 
@@ -211,6 +219,9 @@ def test_the_coefficients_of_a_random_field_keep_their_meaning():
     assert np.interp(model.points[:, 1], finer.points[:, 1], fine) == pytest.approx(coarse)
     assert np.interp(finer.points[:, 1], model.points[:, 1], coarse) == pytest.approx(fine, 2e-3)
     assert model.lost_variance < finer.lost_variance < model.lost_variance + 0.02
+    rough = czm.RandomFieldModel(notched_beam(), {"ft": 0.2}, ot.SquaredExponential([20.0]))
+    with pytest.warns(AccuracyWarning, match="of its variance"):
+        rough.refined(0.01, {"ft": 3.3} | dict.fromkeys(rough.coefficients, 0.0))
 
 
 def test_a_shaken_bar_converges_to_the_wave_solution():

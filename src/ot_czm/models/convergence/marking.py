@@ -15,7 +15,7 @@ from ot_czm.mesh.topology import Block
 from ot_czm.models.structure import Structure
 
 MARGIN = 0.5  # The part of the path that is refined ahead of the crack, per length that cracks.
-GROWTH = 0.75  # The bulk's edges that one refinement bisects, for each corner node of the mesh.
+GROWTH = 0.4  # The bulk's edges that one refinement bisects, for each corner node of the mesh.
 
 
 class Response(NamedTuple):

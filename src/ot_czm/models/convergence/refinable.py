@@ -84,7 +84,7 @@ class Refinable(MeshedModel):
         _report_obstacles(study, wanted)
         mesh, series, obstacle = study.cheapest(tolerance)
         if series is not None:
-            _report_uncertain(series, [] if series.is_complete else study.outputs)
+            _report_uncertain(series, [n for n in study.outputs if not series.proves(n, tolerance)])
         elif study.outputs:
             _report(
                 "tolerance not met",
@@ -146,7 +146,7 @@ def _notes(study: Study, series: Series) -> dict[str, str]:
             notes[name] = (
                 "it does not converge on these meshes. Plot it, or start from a finer mesh"
             )
-        elif math.isinf(series.bound(name)) or abs(limit.value) < limit.uncertainty:
+        elif math.isinf(series.bound(name)) or abs(limit.value) < 3 * limit.uncertainty:
             notes[name] = "its limit cannot be told from zero. Compare its values instead"
     return notes
 

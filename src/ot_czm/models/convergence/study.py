@@ -45,29 +45,49 @@ class Series(NamedTuple):
         off = max(abs(each - value) for each in self.values[name]) + uncertainty
         return off and (off / abs(value) if value else math.inf)
 
+    def proves(self, name: str, tolerance: float) -> bool:
+        """Tell whether an output is surely within a tolerance. Two meshes need twice the margin."""
+        last = self.meshes[-1]
+        if self.is_complete:
+            return self.bound(name) <= tolerance
+        return last.order == 2 and not last.is_coarse and 2 * self.bound(name) <= tolerance
 
-def _singular(trials: Trials) -> set[str]:
+
+def _drifting(trials: Trials, start: Trial) -> set[str]:
+    """Return the outputs that keep changing as only the concentrated loads' cells are refined."""
+    meshes = [start]
+    while len(meshes) <= MAX_REFINEMENTS:
+        finer = trials.at_concentrated(meshes[-1])
+        if len(meshes) >= 3 and trials.fullness(finer) > 1.0:
+            break
+        meshes.append(finer)
+    found = _values(trials, meshes[-3:])
+    return {name for name in found if drifts(found[name], trials.scales[name])}
+
+
+def _singular(trials: Trials, outputs: Sequence[str]) -> set[str]:
     """Return the outputs that have no limit, because of concentrated loads or supports.
 
     Their change can hide behind other errors in a sequence, so it is measured by itself.
     """
-    meshes = [trials.given]
-    if not trials.concentrated(trials.given.mesh):
+    mesh, found = trials.given, None
+    if not trials.concentrated(mesh.mesh):
         return set()
     with contextlib.suppress(InputError, SolveError):
-        while len(meshes) <= MAX_REFINEMENTS and trials.fullness(meshes[-1]) <= 1.0:
-            meshes.append(trials.at_concentrated(meshes[-1]))
-    while len(meshes) >= 3:
-        with contextlib.suppress(InputError, SolveError):
-            found = _values(trials, meshes[:-4:-1])
-            return {name for name in found if drifts(found[name][::-1], trials.scales[name])}
-        meshes.pop()
-    doubt(
-        "concentrated load",
-        "The mesh could not be refined at its concentrated loads and supports, where "
-        "displacements have no limit. Do not rely on the errors of displacements or energies.",
-    )
-    return set()
+        # Far too coarse a mesh has another curve, whose peak may lie at the end of the loading.
+        for halvings in range(3):
+            mesh = trials.halved(mesh) if halvings else mesh
+            trials.values(mesh)
+            found = _drifting(trials, mesh)
+            if found.isdisjoint(outputs) and not mesh.is_coarse:
+                break
+    if found is None:
+        doubt(
+            "concentrated load",
+            "The mesh could not be refined at its concentrated loads and supports, where "
+            "displacements have no limit. Do not rely on the errors of displacements or energies.",
+        )
+    return found or set()
 
 
 def _values(trials: Trials, meshes: Sequence[Trial]) -> dict[str, list[float]]:
@@ -81,7 +101,7 @@ class Study:
     """The convergence of some outputs of a model, at one value of its inputs."""
 
     def __init__(self, trials: Trials, outputs: Sequence[str]) -> None:
-        self.trials, self.singular = trials, _singular(trials)
+        self.trials, self.singular = trials, _singular(trials, outputs)
         self.outputs = [name for name in outputs if name not in self.singular]
 
     def _series(self, meshes: list[Trial], uniform: bool, obstacle: str = "") -> Series:

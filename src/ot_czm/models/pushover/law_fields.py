@@ -10,12 +10,15 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from ot_czm._accuracy import doubt
 from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, Number, resolved
 from ot_czm._saved import Saved
 from ot_czm.errors import InputError
 from ot_czm.models.pushover.problem import Sample
 from ot_czm.models.structure import Structure
+
+LOST_BETWEEN = 0.05  # The fraction of the variance that interpolating the modes may lose.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -84,6 +87,12 @@ class LawFields(Saved):
         picked = sparse.identity(len(self.points), format="csr")[nearest]
         modes, weights = at_points @ picked @ self.modes, fine.interface.weights[points]
         lost = max(1.0 - float(np.average((modes**2).sum(1), weights=weights)), 0.0)
+        if lost > self.lost_variance + LOST_BETWEEN:
+            doubt(
+                "coarse random field",
+                f"The random field's modes, interpolated from the coarse mesh, miss {lost:.0%} of "
+                "its variance. Refine the Pushover first, and make the RandomFieldModel from that.",
+            )
         return dataclasses.replace(self, modes=modes, points=points, lost_variance=lost)
 
     def chained(
