@@ -54,7 +54,7 @@ class Spring(Toy):
     def run(self, /, E, G, P):
         return types.SimpleNamespace(force=np.minimum(E * np.linspace(0, P, 5), G))
 
-    def _solved(self, inputs, find_peak):
+    def _solved(self, inputs):
         return types.SimpleNamespace(curve=vars(self.run(**inputs)).get)
 
     def _curve_axis(self, fixed):
@@ -244,7 +244,7 @@ def test_a_sample_in_another_order_is_refused():
     assert f(sample.getMarginal(["ft", "Gf"]))[0] == f([3.0, 0.12])
 
 
-@pytest.mark.filterwarnings("error:A run ended")
+@pytest.mark.filterwarnings("error:.*still rising")
 def test_a_peak_that_was_not_reached_is_warned_of():
     point, short = [30e3, 3.0, 0.12], _beam(push=0.1)
     with pytest.warns(UserWarning, match="still rising"):

@@ -52,7 +52,7 @@ class ForcesAt(Saved, Model):
         return dict(zip(self._outputs, self._evaluate(self._checked(inputs), ()), strict=True))
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
-        result = self.model._solved(self._own(inputs), find_peak=False)
+        result = self.model._solved(self._own(inputs))
         after, share, _ = self._located(result, inputs)
         return _between(result.curve("force"), after, share).tolist()
 
@@ -168,7 +168,9 @@ class Readings(Bridge, ot.OpenTURNSPythonFunction):
         sizes = zip(task.inputs, differences.scales.tolist(), strict=True)
         scales = {name: size for name, size in sizes if np.isfinite(size)}
         options = {"derivatives": derivatives.choice, "step": differences.step, "scales": scales}
-        return ModelFunction(model, task.inputs, fixed=task.fixed, **options)
+        function = ModelFunction(model, task.inputs, fixed=task.fixed, **options)
+        function._evaluator.tally = self.evaluator.tally  # So that it repeats no warning.
+        return function
 
     def _forces(self, at: Array, parameters: tuple[float, ...]) -> Array:
         rows = [self.rows.get(x, -1) for x in at.tolist()]

@@ -1,12 +1,12 @@
 """The quasi-static analysis: hold the preloads, and ramp the control."""
 
 import contextlib
-import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ot_czm._accuracy import doubt, once_per_cause
 from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, Frozen, Number, declared, finite, whole
 from ot_czm._threads import OneThread
@@ -72,6 +72,9 @@ class Pushover(Frozen, RefinablePushover):
         has collapsed once it has lost a fifth of its highest force, or stays on a plateau.
     solver : {"auto", "condensed", "sparse"}
         The default takes the condensed path unless the interface is too large or too stiff for it.
+    smooth : bool
+        Whether the outputs are free of the oscillation that the mesh leaves in the curve, which
+        FORM needs. If not, they are read from the curve as it was solved. Curves are the same.
 
     Examples
     --------
@@ -94,6 +97,8 @@ class Pushover(Frozen, RefinablePushover):
     (3.0, 0.1)
     """
 
+    _revision: ClassVar[int] = 2
+
     def __init__(
         self,
         structure: Structure,
@@ -106,6 +111,7 @@ class Pushover(Frozen, RefinablePushover):
         follow_path: bool = False,
         max_displacement: Number | None = None,
         solver: str = "auto",
+        smooth: bool = True,
     ) -> None:
         if not isinstance(structure, Structure):
             raise InputError(f"Pushover needs a Structure first, not {structure!r}.")
@@ -133,6 +139,7 @@ class Pushover(Frozen, RefinablePushover):
             follow_path=bool(follow_path),
             limit=limit,
             solver=solver,
+            smooth=bool(smooth),
         )
         if follow_path and not self._analysis.ramps:
             raise InputError("follow_path traces a rising load. Leave out history, or follow_path.")
@@ -160,6 +167,7 @@ class Pushover(Frozen, RefinablePushover):
     def outputs(self) -> list[str]:
         return [*OUTPUTS, *self._analysis.probes]
 
+    @once_per_cause
     def run(self, /, **inputs: float) -> PushoverResult:
         """Solve for one value of each input."""
         large = len(self._analysis.reference.bulk.slots) > THREADED
@@ -172,20 +180,20 @@ class Pushover(Frozen, RefinablePushover):
         loads = [load._drawn(self.structure._mesh, role) for role in roles for load in roles[role]]
         return self.structure._draw(ax, loads)
 
-    def _solved(self, inputs: Mapping[str, float], *, find_peak: bool = True) -> Solution:
-        """Solve. Without `find_peak`, only the curve and what is read from it may be used."""
-        return Solution.of(self._analysis, self._checked(inputs), find_peak=find_peak)
+    def _solved(self, inputs: Mapping[str, float]) -> Solution:
+        self.structure._check_slits()
+        return Solution.of(self._analysis, self._checked(inputs))
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
         probes = self._analysis.probes
         whens = {probes[name]._when for name in outputs if name in probes}
         of_peak = "peak" in whens or any(name in PEAK_OUTPUTS for name in outputs)
-        solution = self._solved(inputs, find_peak=of_peak or "force" in whens)
+        solution = self._solved(inputs)
         if of_peak and solution.ends_rising():
-            warnings.warn(
+            doubt(
+                "no peak",
                 "A run ended with the force still rising, so its peak is only its last point. "
                 "Load further, and check the units of the load and the materials.",
-                stacklevel=1,
             )
         return [solution.output(name) for name in outputs]
 
