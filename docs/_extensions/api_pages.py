@@ -26,6 +26,7 @@ RETURNED = [
     "ot_czm.models.fields.Fields",
     "ot_czm.models.transient.TransientResult",
     "ot_czm.models.transient.modes.Modes",
+    "ot_czm.models.convergence.report.Convergence",
     "ot_czm.fatigue.results.LifeResult",
     "ot_czm.fatigue.results.GrowthResult",
     "ot_czm.fatigue.results.CohesiveFatigueResult",

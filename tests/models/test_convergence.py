@@ -4,7 +4,6 @@ import contextlib
 import io
 import pickle
 import re
-import warnings
 from pathlib import Path
 
 import convergence as structures
@@ -17,6 +16,7 @@ from mesh_samples import need_gmsh
 
 import ot_czm as czm
 from ot_czm import AccuracyWarning, Box, InputError
+from ot_czm._accuracy import collected
 from ot_czm.models.convergence import trials
 from ot_czm.models.convergence.extrapolation import extrapolated
 
@@ -27,7 +27,7 @@ PLANE = {"plane": "stress", "thickness": 1.0}
 
 def unchecked(call, **inputs):
     """Run on a mesh that is meant to be coarse."""
-    with warnings.catch_warnings(action="ignore"):
+    with collected():
         return call(**inputs)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from ot_czm.laws.bilinear import Bilinear
 from ot_czm.models.convergence.marking import Response
 from ot_czm.models.loads import Load
-from ot_czm.models.paths import CONTACT
 from ot_czm.models.pushover import Pushover
 from ot_czm.models.structure import Structure
 
@@ -18,9 +17,8 @@ def whole_path(
     """Return the response of the structure with its paths bonded, and every point as cracking."""
     mesh = structure._mesh
     modulus = min(each._modulus(each._values(inputs)) for each in structure._materials.values())
-    stiffness = CONTACT * modulus / mesh.interface.weights.mean() ** (1 / (mesh.dim - 1))
     # No small strain reaches a strength as high as the modulus.
-    bond = Bilinear(stiffness, modulus, 2 * modulus**2 / stiffness)
+    bond = Bilinear(strength=modulus, energy=modulus * float(np.ptp(mesh.points, axis=0).max()))
     bonded = structure._changed(interfaces=dict.fromkeys(structure._interfaces, bond))
     elastic = Pushover(bonded, load, steps=1)
     fields = elastic.run(**{name: inputs[name] for name in elastic.inputs}).fields("peak")

@@ -2,13 +2,13 @@
 
 import contextlib
 import dataclasses
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ot_czm._accuracy import collected
 from ot_czm._arrays import Array
 from ot_czm.errors import InputError, SolveError
 from ot_czm.mesh.elements import ELEMENTS
@@ -112,14 +112,14 @@ class Trials:
     def values(self, trial: Trial) -> dict[str, float]:
         """Return the outputs on a mesh."""
         if trial.values is None:
-            with _recorded() as caught:
+            with collected() as doubts:
                 (model, result), values = self._run(trial), {}
                 for name in model.outputs:
                     with contextlib.suppress(SolveError):  # A probe's level may not be reached.
                         values[name] = result[name]
                         self.scales.setdefault(name, model._scale(result, name))
             trial.values = values
-            trial.is_coarse = any(getattr(each.message, "cause", "") in COARSE for each in caught)
+            trial.is_coarse = not doubts.keys().isdisjoint(COARSE)
         return trial.values
 
     def _next(self, trial: Trial, how: str, refine: Callable[[Mesh], Refinement]) -> Trial:
@@ -147,7 +147,7 @@ class Trials:
 
         def refine(mesh: Mesh) -> Refinement:
             self._require(self.fullness(trial))
-            with _recorded():
+            with collected():
                 model, result = self._run(trial)
                 response, edges = model._response(result), Edges(mesh)
             marked = marked_edges(trial.structure, self.inputs, edges, response)
@@ -179,11 +179,3 @@ class Trials:
             return subdivision.bisected(mesh, edges, marked)
 
         return self._next(trial, "concentrated", refine)
-
-
-@contextlib.contextmanager
-def _recorded() -> Iterator[list[warnings.WarningMessage]]:
-    """Keep the warnings of trial runs from the user."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield caught

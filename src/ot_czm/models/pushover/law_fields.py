@@ -15,6 +15,7 @@ from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, Number, resolved
 from ot_czm._saved import Saved
 from ot_czm.errors import InputError
+from ot_czm.mesh.splitting import SplitMesh
 from ot_czm.models.paths import Paths
 from ot_czm.models.pushover.problem import Sample
 
@@ -78,9 +79,10 @@ class LawFields(Saved):
                 point += 1
         return sample._replace(laws=laws, penalty=stiffer * sample.penalty)
 
-    def moved(self, old: Structure, new: Structure, interpolation: sparse.csr_array) -> "LawFields":
+    def moved(
+        self, coarse: SplitMesh, fine: SplitMesh, interpolation: sparse.csr_array
+    ) -> "LawFields":
         """Return the same modes on a refined mesh, so that the coefficients keep their meaning."""
-        coarse, fine = old._mesh, new._mesh
         points = np.flatnonzero(np.isin(fine.interface.path, coarse.interface.path[self.points]))
         # A buried tip has no point of its own, and takes the nearest.
         nearest = KDTree(coarse.interface.positions[self.points]).query(coarse.mesh.points)[1]

@@ -22,7 +22,8 @@ class RefinablePushover(Refinable):
 
     def _on(self, structure: Structure, interpolation: sparse.csr_array) -> Self:
         own = self._analysis
-        fields = own.law_fields and own.law_fields.moved(own.structure, structure, interpolation)
+        meshes = own.structure._mesh, structure._mesh
+        fields = own.law_fields and own.law_fields.moved(*meshes, interpolation)
         return self._with(
             _analysis=dataclasses.replace(own, structure=structure, law_fields=fields)
         )
