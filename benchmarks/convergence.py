@@ -242,26 +242,31 @@ def peak(model):
 
 
 def measure(build, refine):
-    """Print a line for each mesh, and return the ratios of estimated to true errors."""
+    """Print a line for each mesh, and return its estimated and its true error."""
     sizes, *finest = STRUCTURES[build]
-    true, ratios = peak(build(*finest)), []
+    true, found = peak(build(*finest)), []
     for h in sizes:
         model = build(h)
         error = peak(model) / true - 1
         study, note = watched(model.convergence)
-        ratios.append(study.error.get("peak_force", 0.0) / error)
-        line = f"{build.__name__:20} h {h:<5} true {error:+8.2%}, estimate / true {ratios[-1]:5.2f}"
+        found.append((estimate := study.error.get("peak_force", 0.0), error))
+        line = f"{build.__name__:20} h {h:<5} true {error:+8.2%}, estimated {estimate:+8.2%}"
         print(f"{line} on {len(study.dofs)} meshes to {study.dofs[-1]:7} dofs {note}", flush=True)
         if refine:
             finer, note = watched(lambda: model.refined(TOLERANCE))  # noqa: B023
             size = finer.structure._facts()["mesh"]
             print(f"{'refined:':>33} {peak(finer) / true - 1:+8.2%}, {size} {note}", flush=True)
-    return ratios
+    return found
 
 
 if __name__ == "__main__":
     names = set(sys.argv[1:]) - {"--refined"}
     chosen = [build for build in STRUCTURES if build.__name__ in names or not names]
-    ratios = np.concatenate([measure(build, "--refined" in sys.argv) for build in chosen])
+    estimates, errors = np.concatenate(
+        [measure(build, "--refined" in sys.argv) for build in chosen]
+    ).T
+    ratios = estimates / errors
     within = (ratios >= 1 / 1.5) & (ratios <= 1.5)
     print(f"{within.sum()} of {len(ratios)} estimates are within a factor of 1.5.")
+    print(f"Their ratios run from {ratios[within].min():.2f} to {ratios[within].max():.2f}.")
+    print("The true errors of the others:", *(f"{error:+.3%}" for error in errors[~within]))

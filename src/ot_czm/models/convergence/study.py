@@ -13,6 +13,7 @@ from ot_czm.models.convergence.trials import Trial, Trials
 MAX_REFINEMENTS = 5  # In one sequence.
 SMALL = 0.5  # The fraction of the limits up to which more than two refinements are tried.
 AIM = 2e-4  # The relative uncertainty at which a sequence ends, however small the error.
+SLIGHT = 0.02  # A change at concentrated loads under this fraction of a halving's is no divergence.
 MAX_CANDIDATES = 24
 DENSE_PER_SPARSE = 30  # Roughly, the entries of a sparse factor for each degree of freedom.
 
@@ -53,8 +54,8 @@ class Series(NamedTuple):
         return last.order == 2 and not last.is_coarse and 2 * self.bound(name) <= tolerance
 
 
-def _drifting(trials: Trials, start: Trial) -> set[str]:
-    """Return the outputs that keep changing as only the concentrated loads' cells are refined."""
+def _drifting(trials: Trials, start: Trial) -> dict[str, float]:
+    """Return the change of each output that never settles as concentrated loads are refined."""
     meshes = [start]
     while len(meshes) <= MAX_REFINEMENTS:
         finer = trials.at_concentrated(meshes[-1])
@@ -62,7 +63,7 @@ def _drifting(trials: Trials, start: Trial) -> set[str]:
             break
         meshes.append(finer)
     found = _values(trials, meshes[-3:])
-    return {name for name in found if drifts(found[name], trials.scales[name])}
+    return {name: abs(v[2] - v[1]) for name, v in found.items() if drifts(v, trials.scales[name])}
 
 
 def _singular(trials: Trials, outputs: Sequence[str]) -> set[str]:
@@ -74,20 +75,22 @@ def _singular(trials: Trials, outputs: Sequence[str]) -> set[str]:
     if not trials.concentrated(mesh.mesh):
         return set()
     with contextlib.suppress(InputError, SolveError):
-        # Far too coarse a mesh has another curve, whose peak may lie at the end of the loading.
-        for halvings in range(3):
-            mesh = trials.halved(mesh) if halvings else mesh
-            trials.values(mesh)
+        for _ in range(2):
             found = _drifting(trials, mesh)
-            if found.isdisjoint(outputs) and not mesh.is_coarse:
+            if found.keys().isdisjoint(outputs) and not mesh.is_coarse:
                 break
+            # On far too coarse a mesh, a part of the error itself depends on the compliance.
+            values = _values(trials, [mesh, mesh := trials.halved(mesh)])
+            for name in found.keys() & values.keys() & set(outputs):
+                if found[name] < SLIGHT * abs(values[name][1] - values[name][0]):
+                    del found[name]
     if found is None:
         doubt(
             "concentrated load",
             "The mesh could not be refined at its concentrated loads and supports, where "
             "displacements have no limit. Do not rely on the errors of displacements or energies.",
         )
-    return found or set()
+    return set(found or ())
 
 
 def _values(trials: Trials, meshes: Sequence[Trial]) -> dict[str, list[float]]:
