@@ -29,7 +29,7 @@ MAX_DOFS, MAX_DENSE = {2: 1_000_000, 3: 200_000}, 8_000
 # A solve can take as long as the fourth power of its interfaces' size. So they pass this size only
 # if the model's own are large, and by no more than this factor on those.
 SLOW_DENSE, MAX_GROWTH = 3_000, 6
-COARSE = ("coarse mesh", "locking")  # The causes of the warnings that refinement cures.
+COARSE = ("coarse mesh", "stiff elements")  # The causes of the warnings that refinement cures.
 _NODES_PER_CELL = {"triangle": 1 / 2, "quad": 1, "tetra": 1 / 6, "wedge": 1 / 2, "hexahedron": 1}
 
 

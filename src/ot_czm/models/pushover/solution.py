@@ -92,6 +92,25 @@ class Solution:
         peak, (before, last) = force.max(), self.history.rows[-2:, FORCE].tolist()
         return bool(last - before > ZERO_FORCE * peak >= peak - force[-1])
 
+    def lacks_peak(self, name: str) -> bool:
+        """Tell whether an output is read at a peak that the loading stopped short of."""
+        is_at_peak = self.probe(name)._when in ("peak", "first_peak")
+        return (
+            is_at_peak and self.ends_rising() and self.reading(name) is self.reading("peak_force")
+        )
+
+    def with_fields(self, row: Array, factor: float) -> Array:
+        """Return three rows with fields: the first, one just after it, and one near a row.
+
+        That is where the control first has a factor times the row's travel.
+        """
+        travel, at = (self.measure("displacement", r) for r in (self.history.increments, row))
+        travel = travel[: int((np.sign(at) * travel >= abs(at)).argmax()) + 1]
+        last = factor * at
+        loading = self._loading(travel, travel, last, by_force=False)
+        targets = np.append(1e-4 * loading.targets[0], loading.targets)
+        return self._solved(loading._replace(targets=targets, fields=True)).rows[[0, 1, -1]]
+
     def _leg(self, index: int) -> Leg:
         return Leg(self.history, index, self.analysis.ramps)
 
