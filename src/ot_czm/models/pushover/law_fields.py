@@ -7,13 +7,19 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
 
+from ot_czm._accuracy import doubt
 from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, Number, resolved
 from ot_czm._saved import Saved
 from ot_czm.errors import InputError
+from ot_czm.mesh.splitting import SplitMesh
 from ot_czm.models.paths import Paths
 from ot_czm.models.pushover.problem import Sample
+
+LOST_BETWEEN = 0.05  # The fraction of the variance that interpolating the modes may lose.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,6 +78,25 @@ class LawFields(Saved):
                 stiffer = max(stiffer, max(constants[:2]) / max(mean.constants[:2]))
                 point += 1
         return sample._replace(laws=laws, penalty=stiffer * sample.penalty)
+
+    def moved(
+        self, coarse: SplitMesh, fine: SplitMesh, interpolation: sparse.csr_array
+    ) -> "LawFields":
+        """Return the same modes on a refined mesh, so that the coefficients keep their meaning."""
+        points = np.flatnonzero(np.isin(fine.interface.path, coarse.interface.path[self.points]))
+        # A buried tip has no point of its own, and takes the nearest.
+        nearest = KDTree(coarse.interface.positions[self.points]).query(coarse.mesh.points)[1]
+        at_points = fine.interface.sampling()[points] @ interpolation[fine.origin]
+        picked = sparse.identity(len(self.points), format="csr")[nearest]
+        modes, weights = at_points @ picked @ self.modes, fine.interface.weights[points]
+        lost = max(1.0 - float(np.average((modes**2).sum(1), weights=weights)), 0.0)
+        if lost > self.lost_variance + LOST_BETWEEN:
+            doubt(
+                "coarse random field",
+                f"The random field's modes, interpolated from the coarse mesh, miss {lost:.0%} of "
+                "its variance. Refine the Pushover first, and make the RandomFieldModel from that.",
+            )
+        return dataclasses.replace(self, modes=modes, points=points, lost_variance=lost)
 
     def chained(
         self,
