@@ -232,7 +232,8 @@ def of_fields(fields):
 def of_result(result):
     found = {name: result[name] for name in result.outputs}
     found |= {f"curve of {name}": result.curve(name) for name in getattr(result, "curves", ())}
-    if hasattr(type(result), "fields"):
+    # A transient's result of format 0 holds no model to give fields.
+    if hasattr(type(result), "fields") and getattr(result, "_analysis", None):
         found |= {f"field of {name}": f for name, f in of_fields(result.fields(2)).items()}
     return found | {f"input {name}": value for name, value in result.inputs.items()}
 

@@ -1,8 +1,8 @@
-"""The state of the whole structure at a step of a pushover."""
+"""The state of the whole structure at a step of a pushover or an earthquake."""
 
 from ot_czm._saved import Saved
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ot_czm._arrays import Array
 from ot_czm.mesh.topology import Block
 from ot_czm._output import drawing
 from ot_czm._fem.recovery import MaterialMesh
+from ot_czm._fem.section import Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,6 +72,8 @@ class Fields(Saved):
         Along those axes. The first column is positive in opening and in tension.
     damage : array (points,)
         From 0 for intact to 1 for broken.
+    time : float or None
+        In an earthquake, the step's time.
     """
 
     step: int | str
@@ -84,6 +87,30 @@ class Fields(Saved):
     traction: Array
     damage: Array
     _mesh: MaterialMesh
+    time: float | None = None
+
+    @classmethod
+    def _recovered(
+        cls, step: int | str, mesh: MaterialMesh, section: Section, solids: Sequence[Array],
+        nodal: Array, jump: Array, traction: Array, damage: Array, time: float | None = None,
+    ) -> "Fields":  # fmt: skip
+        """Return the fields from the split nodes' displacements and each material's elasticity."""
+        interface = mesh.split.interface
+        displacement = nodal.reshape(-1, section.dim)[mesh.origin]
+        return cls(
+            step=step,
+            points=mesh.points.copy(),
+            displacement=displacement,
+            stress=mesh.stress(section, displacement, [*map(section.stresses, solids)]),
+            interface_points=interface.positions.copy(),
+            interface_path=interface.path.copy(),
+            interface_axes=interface.frames.copy(),
+            jump=jump.copy(),
+            traction=traction.copy(),
+            damage=damage.copy(),
+            _mesh=mesh,
+            time=time,
+        )
 
     @property
     def cells(self) -> list[tuple[str, Array]]:
@@ -134,6 +161,8 @@ class Fields(Saved):
             drawing.outline(ax, self._mesh, moved)
         colours.add_bar(ax, moved)
         when = "At the peak" if self.step == "peak" else f"Step {self.step}"
+        if self.time is not None:
+            when = f"At {self.time:g} s"
         shape = {0.0: ", undeformed", 1.0: ""}.get(scale, f", displacements times {scale:g}")
         ax.set_title(when + shape)
         return ax

@@ -67,6 +67,11 @@ class History:
         rows = max(min(CHUNK, CHUNK_ENTRIES // (3 * size + points[0] * points[1])), PRELOAD_STEPS)
         self._motions, self._points = np.zeros((rows, 3, size)), np.zeros((rows, *points))
 
+    def states(self, ground: Array) -> Iterator[Steps]:
+        """Yield the preloaded state, then those under the ground's accelerations."""
+        yield self.preload()
+        yield from self.shake(ground)
+
     def preload(self) -> Steps:
         """Bring on the preloads slowly, and return the state at rest, or at the collapse."""
         loads = np.zeros((PRELOAD_STEPS, len(self.now)))

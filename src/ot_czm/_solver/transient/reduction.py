@@ -36,6 +36,11 @@ class Matrices(NamedTuple):
         inner = rows[:, edge:] if self.shapes is None else rows[:, edge:] @ self.shapes
         return np.hstack([rows[:, :edge] + rows[:, edge:] @ self.static, inner])
 
+    def expanded(self, coordinates: Array) -> Array:
+        """Return the unknowns, z first, from these coordinates."""
+        z, y = np.split(coordinates, [self.static.shape[1]])
+        return np.append(z, self.static @ z + (y if self.shapes is None else self.shapes @ y))
+
     def damping(self, by_mass: float, by_stiffness: float) -> Any:
         """Return Rayleigh's matrix. The mass's part leaves out z, so a loose body feels no drag."""
         tied = np.arange(self.mass.shape[0]) >= self.static.shape[1]

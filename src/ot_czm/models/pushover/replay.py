@@ -1,13 +1,13 @@
 """A pushover solved once more, to recover its fields."""
 
-import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ot_czm._fem.recovery import MaterialMesh
 from ot_czm._output.fields import Fields
+from ot_czm._output.steps import chosen_steps, step_number
 from ot_czm._solver.rows import DISPLACEMENT, FORCE
 from ot_czm.errors import InputError
 from ot_czm.models.pushover.analysis import Analysis
@@ -33,28 +33,19 @@ class Replay:
 
     def checked(self, step: Any) -> int | str:
         """Return "peak" or a step's number from zero, or refuse it."""
-        count = len(self.states.rows)
         if isinstance(step, str) and step == "peak":
             return step
-        whole = isinstance(step, numbers.Integral) and not isinstance(step, bool)
-        if not whole or not -count <= step < count:
+        number = step_number(step, len(self.states.rows), "Or give 'peak'.")
+        if number >= self.standing:
             raise InputError(
-                f"step is {step!r}. Give a whole number from 0 to {count - 1}, a negative one to "
-                "count from the end, or 'peak'."
-            )
-        if step % count >= self.standing:
-            raise InputError(
-                f"The structure has collapsed by step {step % count}, so it has no fields there. "
+                f"The structure has collapsed by step {number}, so it has no fields there. "
                 f"Give a step up to {self.standing - 1}, or 'peak'."
             )
-        return int(step % count)
+        return number
 
     def frames(self, steps: Any) -> Iterator[tuple[float, Fields]]:
         """Return the time and the fields at one step, at several, or at all if None is given."""
-        several = isinstance(steps, Iterable) and not isinstance(steps, str)
-        asked = range(self.standing) if steps is None else steps if several else [steps]
-        if not (chosen := list(dict.fromkeys(map(self.checked, asked)))):
-            raise InputError("steps is empty. Give some steps, or leave it out to write them all.")
+        chosen = chosen_steps(steps, range(self.standing), self.checked)
         times = [self._peak_time() if isinstance(step, str) else step for step in chosen]
         return zip(times, self.fields(chosen), strict=True)
 
@@ -67,8 +58,7 @@ class Replay:
     def fields(self, steps: Sequence[int | str]) -> Iterator[Fields]:
         """Yield the fields at some checked steps."""
         mesh, system = self.mesh, self.problem.sparse(self.sample)
-        interface, section = mesh.split.interface, self.problem.bulk.section
-        matrices = [section.stresses(solid) for solid in self.problem.solids(self.sample)]
+        section, solids = self.problem.bulk.section, self.problem.solids(self.sample)
         batch = max(BATCH // mesh.points.size, 1)
         for start in range(0, len(steps), batch):
             own = steps[start : start + batch]
@@ -83,17 +73,6 @@ class Replay:
             )
             flat = (part.reshape(len(own), -1) for part in (jumps, tractions))
             for i, nodal in enumerate(system.displacements(factors, *flat)):
-                displacement = nodal[mesh.origin]
-                yield Fields(
-                    step=own[i],
-                    points=mesh.points.copy(),
-                    displacement=displacement,
-                    stress=mesh.stress(section, displacement, matrices),
-                    interface_points=interface.positions.copy(),
-                    interface_path=interface.path.copy(),
-                    interface_axes=interface.frames.copy(),
-                    jump=jumps[i].copy(),
-                    traction=tractions[i].copy(),
-                    damage=view.damage[i].copy(),
-                    _mesh=mesh,
+                yield Fields._recovered(
+                    own[i], mesh, section, solids, nodal, jumps[i], tractions[i], view.damage[i]
                 )

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ot_czm._memo import remembered
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Frozen, Range, checked, suggestion, whole
 from ot_czm._saved import Saved
 from ot_czm._solver.transient import cracks
-from ot_czm._solver.transient.history import History
+from ot_czm._solver.transient.history import History, Steps
 from ot_czm._solver.transient.stepping import Seepage
 from ot_czm._threads import OneThread
 from ot_czm.errors import InputError, SolveError
@@ -26,14 +26,8 @@ from ot_czm.models.reservoir import Reservoir
 from ot_czm.models.structure import Structure
 from ot_czm.models.transient.modes import Modes
 from ot_czm.models.transient.problem import TransientProblem
-from ot_czm.models.transient.recording import ENERGY_CURVES, MEASURES, Recording
-from ot_czm.models.transient.result import (
-    ATTRIBUTES,
-    OUTPUTS,
-    SUFFIXES,
-    TransientResult,
-    output_names,
-)
+from ot_czm.models.transient.recording import MEASURES, Recording
+from ot_czm.models.transient.result import OUTPUTS, SUFFIXES, TAKEN, TransientResult, output_names
 from ot_czm.motions.oscillator import running_peak
 
 if TYPE_CHECKING:
@@ -214,7 +208,7 @@ class Transient(Frozen, Saved, Model):
                 )
             admits = Range(0, 1, closed_high=True) if limit[0] == "crack_ratio" else POSITIVE
             self._limits[name] = limit[0], checked(limit[1], admits, f"The level of {name!r}")
-        taken = {*OUTPUTS, *ENERGY_CURVES, *dir(TransientResult), *ATTRIBUTES, ""}
+        taken = set(TAKEN)
         for name in self.outputs[len(OUTPUTS) :]:
             if name in taken:
                 raise InputError(f"The result already has a {name!r}. Rename that probe or limit.")
@@ -262,8 +256,10 @@ class Transient(Frozen, Saved, Model):
         result = self._solve(self._checked(inputs), outputs)
         return [result[name] for name in outputs]
 
-    def _solve(self, inputs: Mapping[str, float], wanted: Sequence[str] | None) -> TransientResult:
-        """Run as far, and record as much, as the wanted outputs need. None wants everything."""
+    def _start(
+        self, inputs: Mapping[str, float], detailed: bool
+    ) -> tuple[Recording, Iterator[Steps]]:
+        """Return an empty recording, and the states, which are solved as they are asked for."""
         problem, scale = self._problem(inputs), self._ground._values(inputs)["scale"]
         mesh, laws = problem.mesh, problem.laws(inputs)
         matrices, gauges = problem.matrices(inputs, self._dt if self._solver == "auto" else None)
@@ -284,22 +280,24 @@ class Transient(Frozen, Saved, Model):
         )  # fmt: skip
         recording = Recording(
             problem, history, gauges, list(self._probes), rayleigh[1],
-            width=self._structure._width(inputs),
-            detailed=wanted is None or "energy_error" in wanted,
+            width=self._structure._width(inputs), detailed=detailed,
         )  # fmt: skip
+        return recording, history.states(scale * self._ground.metre * self._shaking[1:])
 
+    def _solve(self, inputs: Mapping[str, float], wanted: Sequence[str] | None) -> TransientResult:
+        """Run as far, and record as much, as the wanted outputs need. None wants everything."""
+        recording, chunks = self._start(inputs, wanted is None or "energy_error" in wanted)
         states = {name + end: limit for name, limit in self._limits.items() for end in SUFFIXES}
         goals = [states.get(name) for name in wanted or [""]]
         try:
-            recording.add(history.preload())
-            for steps in history.shake(scale * self._ground.metre * self._shaking[1:]):
+            for steps in chunks:
                 recording.add(steps)
                 if all(goal and recording.peaks[goal[0]] >= goal[1] for goal in goals):
                     break
         except SolveError as error:
             raise SolveError(error.reason, inputs) from None
-        intensity = abs(scale) * self._intensity
-        return TransientResult(inputs, recording, self._time, intensity, self._limits)
+        intensity = abs(self._ground._values(inputs)["scale"]) * self._intensity
+        return TransientResult(self, inputs, recording, self._time, intensity, self._limits)
 
     def _prepare(self, inputs: Mapping[str, float]) -> None:
         self._problem(inputs).laws(inputs)
