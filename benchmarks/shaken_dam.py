@@ -2,19 +2,21 @@
 
 The dam is that of the case, with what OpenSeesPy too can express: a base that opens and slides with
 Coulomb's friction, damping in proportion to the bulk's stiffness, and no uplift.
+Its mesh is coarser than the case's.
 """
 
 import json
 import math
 
 import numpy as np
+import shaken_dam_mesh
 
 import ot_czm as czm
 
 DT, DURATION, RADIUS, PENALTY, RATIO, HERTZ, LEVEL = 0.005, 15.0, 0.5, 224e9, 0.05, 2.0, 91.75
 MOTION = czm.endurance_motions()[0].scaled(0.25)
 CASE = czm.cases.GravityDam()
-MESH = CASE.mesh()
+MESH = shaken_dam_mesh.section()
 FRICTION = czm.Precrack(friction="friction", stiffness=PENALTY)
 MEANS = {name: CASE.means[name] for name in ("E_c", "nu_c", "rho_c", "E_f", "nu_f")}
 MEANS["friction"] = 1.0

@@ -33,7 +33,7 @@ parser.add_argument("--full", action="store_true", help="100 samples a set")
 parser.add_argument("--workers", type=int, default=2)
 arguments = parser.parse_known_args()[0]
 full = arguments.full
-size_alone, size_together = (100, 100) if full else (20, 40)
+size_alone, size_together = (100, 100) if full else (8, 30)
 
 G, PGA = 9.80665, "PGA (g)"
 folder = Path("gravity_dam_output")
@@ -42,7 +42,8 @@ options = {"workers": arguments.workers, "store": folder / "runs.sqlite"}
 ot.RandomGenerator.SetSeed(0)
 dam = czm.cases.GravityDam()
 states = list(dam.limit_states)
-models = [dam.model(motion) for motion in (1, 2, 3)]
+# Twice the default time step is short enough until the crack is through, where these runs stop.
+models = [dam.model(motion, dt=0.005) for motion in (1, 2, 3)]
 print(dam.sources())
 
 
@@ -83,7 +84,7 @@ figure.savefig(folder / "modes.png", dpi=130)
 
 # %%
 # The crack runs from the heel in a few bursts. Once it is through, the dam slides.
-result = models[0].run(**dam.means)
+result = dam.model(1).run(**dam.means)
 reached_at = {"state": states, PGA: [round(result[state] / G, 4) for state in states]}
 print(czm.Table(reached_at, title="At the means, under the first motion"))
 figure, panels = plt.subplots(4, 1, figsize=(9, 9), sharex=True, layout="constrained")
@@ -104,6 +105,20 @@ cracks = panels[3].pcolormesh(
 panels[3].set(xlabel="time (s)", ylabel="distance from the heel (m)", xlim=(0, result.time[-1]))
 figure.colorbar(cracks, ax=panels[3], label="damage")
 figure.savefig(folder / "response.png", dpi=130)
+
+# %%
+# Stresses as the crack runs
+# --------------------------
+# The vertical stress at rest and at two limit states, with displacements magnified 200 times. The
+# heel lifts, and the weight moves onto the toe. ParaView plays the whole run from ``dam.pvd``.
+figure, panels = plt.subplots(1, 3, figsize=(12, 4.4), layout="constrained")
+for time, axes in zip((0.0, result.crack_30_time, result.crack_60_time), panels, strict=True):
+    fields = result.fields(result.time.searchsorted(time))
+    fields.plot("stress_yy", scale=200, ax=axes, vmin=-3e6, vmax=0.0, label="vertical stress (Pa)")
+    axes.set(xlim=(-20, 90), ylim=(-25, 110), xlabel="x (m)", ylabel="y (m)")
+    axes.set_title(f"At {time:.2f} s")
+figure.savefig(folder / "stress.png", dpi=130)
+print(result.write_vtu(folder / "dam.pvd"))
 
 # %%
 # Which inputs matter? A tornado diagram from 99 runs
@@ -163,7 +178,7 @@ ladders = {
 }
 rungs = {f"{name} {level:.2f}": (name, level) for name in ladders for level in ladders[name][1]}
 limits = {state: ("crack_ratio", level) for state, level in dam.limit_states.items()} | rungs
-laddered = [dam.model(motion, limits=limits) for motion in (1, 2, 3)]
+laddered = [dam.model(motion, dt=0.005, limits=limits) for motion in (1, 2, 3)]
 
 figure, grid = plt.subplots(
     3, 2, figsize=(10, 12), sharex="row", sharey="row", layout="constrained"

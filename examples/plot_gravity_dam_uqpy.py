@@ -30,7 +30,7 @@ folder.mkdir(exist_ok=True)
 # The inputs
 # ----------
 # UQpy wants a truncated law's bounds in standard deviations from its mean. The paper's sets have
-# 100 samples, and this one has 40.
+# 100 samples, and this one has 30.
 dam = czm.cases.GravityDam()
 names, states, sources = list(dam.random), list(dam.limit_states), dam.sources()
 rows = [sources["input"].index(name) for name in names]
@@ -42,7 +42,7 @@ marginals = [
 groups = ["kn", "kt"], ["ft", "c", "GI", "GII", "E_c"], ["phi", "phi_d"]
 pairs = {pair: 0.6 for group in groups for pair in itertools.combinations(group, 2)}
 criterion = czm.uqpy.ImanConover(pairs, names)
-design = LatinHypercubeSampling(marginals, 40, criterion, np.random.RandomState(0))
+design = LatinHypercubeSampling(marginals, 30, criterion, np.random.RandomState(0))
 
 # %%
 # Three earthquakes for each dam
@@ -54,7 +54,8 @@ outputs = [*states, *(f"{state}_reached" for state in states)]
 fixed = {name: mean for name, mean in dam.means.items() if name not in names}
 runs = []
 for motion in (1, 2, 3):
-    runner = czm.uqpy.run_model(dam.model(motion), names, outputs, fixed=fixed, workers=2)
+    model = dam.model(motion, dt=0.005)  # Short enough until the crack is through.
+    runner = czm.uqpy.run_model(model, names, outputs, fixed=fixed, workers=2)
     runner.run(design.samples)
     runner.close()
     runs.append(runner.qoi_list)

@@ -28,11 +28,44 @@ def test_koynas_frequencies_on_a_rigid_base(added_mass, circular):
 
 def test_the_reduced_dam_matches_the_whole_one():
     reduced, whole = (
-        np.array(DAM.function("E_c", model=DAM.model(2, solver=solver))([25e9]))
+        np.array(DAM.function("E_c", model=DAM.model(2, dt=0.005, solver=solver))([25e9]))
         for solver in ("auto", "sparse")
     )
     assert reduced[4:].all() and 0 < reduced[0] < reduced[3]
     np.testing.assert_allclose(reduced, whole, rtol=0.02)
+
+
+@pytest.mark.parametrize("refinement", [1, 2, 8])
+def test_the_mesh_fills_the_section_with_no_hanging_node(refinement):
+    mesh = czm.cases.GravityDam(refinement).mesh()
+    areas, sides = {"concrete": 0.0, "rock": 0.0}, []
+    for name in areas:
+        for block, own in zip(mesh.cells, mesh.cell_sets[name], strict=True):
+            cells, following = block.data[own], np.roll(block.data[own], -1, 1)
+            (x0, y0), (x1, y1) = mesh.points[cells].T, mesh.points[following].T
+            areas[name] += (x0 * y1 - x1 * y0).sum() / 2
+            sides.append(np.sort(np.column_stack([cells.ravel(), following.ravel()])))
+    concrete = (70 + 19.25) / 2 * 66.5 + (19.25 + 14.8) / 2 * 36.5
+    assert areas == pytest.approx({"concrete": concrete, "rock": 276 * 103})
+    sides, uses = np.unique(np.concatenate(sides), axis=0, return_counts=True)
+    outline = np.linalg.norm(np.diff(mesh.points[sides[uses == 1]], axis=1), axis=2).sum()
+    slope = np.hypot(50.75, 66.5) + np.hypot(4.45, 36.5)
+    assert outline == pytest.approx(276 + 5 * 103 + 14.8 + slope)
+
+
+def test_a_finer_mesh_gives_the_same_capacities():
+    # With 32 elements along the base, this light dam's were up to 41% higher.
+    default, finer = (
+        czm.cases.GravityDam(refinement).function("rho_c")([2200.0]) for refinement in (1, 2)
+    )
+    np.testing.assert_allclose(default, finer, rtol=0.02)
+
+
+def test_the_energy_balances_through_to_the_collapse_or_the_run_warns():
+    result = DAM.model().run(**DAM.means)
+    assert result.collapsed and result.energy_error < 0.01
+    with pytest.warns(czm.AccuracyWarning, match="energy balance .* Halve dt"):
+        assert DAM.model(dt=0.01).run(**DAM.means).energy_error > 0.01
 
 
 def test_samples_solve_and_reach_the_states_in_order():

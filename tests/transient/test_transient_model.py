@@ -12,6 +12,7 @@ from ot_czm import Box, Probe
 from ot_czm._solver.transient import cracks, stepping
 from ot_czm.models.reservoir import Water
 
+pytestmark = pytest.mark.filterwarnings("ignore:The energy balance")  # Some steps here are long.
 LIMITS = {"started": ("crack_ratio", 0.1), "half": ("crack_ratio", 0.5), "far": ("top", 1.0)}
 LAWS = {
     "bilinear": czm.Bilinear(1e11, 4e5, 300.0, shear_strength=2e6, shear_energy=2e4),

@@ -13,7 +13,7 @@ import openturns as ot
 from ot_czm._parameters import whole
 from ot_czm.cases._inputs import distribution_of, holding, means_of, sources_of, truncated
 from ot_czm.cases._names import chosen
-from ot_czm.cases.gravity_dam_mesh import section
+from ot_czm.cases.gravity_dam_mesh import WATER_LEVEL, section
 from ot_czm.cases.joints import LAW, TABLE_1, within_half
 from ot_czm.errors import InputError
 from ot_czm.hosts import ModelFunction
@@ -31,7 +31,9 @@ from ot_czm.motions import Motion, endurance_motions
 from ot_czm.motions.motion import UNITS
 from ot_czm.studies import Table
 
-_GRAVITY, _WATER_LEVEL = 9.81, 91.75
+_GRAVITY = 9.81
+# The loose dam's impacts need this step to keep the energy balance within 1%.
+_DT = 0.0025
 _BREAK_POINTS = {
     name: within_half(entry.unit, entry.mean)._replace(source="paper; spread assumed")
     for name, entry in TABLE_1.items()
@@ -65,7 +67,8 @@ class GravityDam:
     Parameters
     ----------
     refinement : int
-        How many times finer than the default mesh, which has 32 elements along the base.
+        How many times finer than the default mesh, which has 64 elements along the base. Beyond 4,
+        only the elements near the base become smaller.
 
     Attributes
     ----------
@@ -137,10 +140,10 @@ class GravityDam:
         )
         ground = motion if isinstance(motion, GroundMotion) else GroundMotion(x=motion)
         own: dict[str, Any] = {
-            "dt": min(0.005, *(each.dt for each in ground._motions().values())),
+            "dt": min(_DT, *(each.dt for each in ground._motions().values())),
             "preload": SelfWeight(y=-_GRAVITY),
             "reservoir": Reservoir(
-                "upstream", level=_WATER_LEVEL, density=1000.0, gravity=_GRAVITY, uplift="base"
+                "upstream", level=WATER_LEVEL, density=1000.0, gravity=_GRAVITY, uplift="base"
             ),
             "damping": Rayleigh(0.05, modes=(1, 3)),
             "probes": {"crest": Probe.displacement("crest", "x")},

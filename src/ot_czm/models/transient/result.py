@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ot_czm._accuracy import doubt
 from ot_czm._arrays import Array
 from ot_czm._output.fields import Fields
 from ot_czm._output.steps import chosen_steps, step_number
@@ -23,6 +24,7 @@ SUFFIXES = ("", "_reached", "_time")  # The outputs of each limit state.
 ATTRIBUTES = ("time", "intensity", "damage", "interface_points")
 # These methods are newer than some users' probes and limits of the same names, which hide them.
 HIDEABLE = ("fields", "write_vtu")
+ENERGY_TOLERANCE = 0.01
 FRAMES = 100  # By default, the most intervals between the steps that are written.
 
 
@@ -74,6 +76,12 @@ class TransientResult(CurveResult):
             lost = np.abs(energies[:2].sum(0) - energies[2:].sum(0)).max()
             scale = np.abs(energies).max()
             outputs["energy_error"] = float(lost / scale) if scale else 0.0
+            if outputs["energy_error"] > ENERGY_TOLERANCE:
+                doubt(
+                    "energy balance",
+                    f"The energy balance is out by {outputs['energy_error']:.1%}, so the time step "
+                    "is too long for this run's vibrations or impacts. Halve dt.",
+                )
         for name, (history, level) in limits.items():
             passed = np.abs(curves[history]) >= level
             step = int(passed.argmax()) if passed.any() else -1
