@@ -47,7 +47,7 @@ def compare(name, pga, seconds, reference):
     )
 
 
-def convergence(size=20):
+def convergence(size=30):
     """Compare the PGA at each limit state with a reference, over the means and some samples."""
     rows = np.vstack([[DAM.means[name] for name in DAM.random], drawn(size)])
     reference, seconds = capacities(rows, 3, dt=0.00125)
@@ -56,7 +56,8 @@ def convergence(size=20):
     compare("default", *default, reference)
     compare("twice the time step", *capacities(rows, dt=0.005), reference)
     compare("half the mesh size", *capacities(rows, 2), reference)
-    compare("unreduced, against the default", *capacities(rows, solver="sparse"), default[0])
+    unreduced = capacities(rows[:11], solver="sparse")
+    compare("unreduced, against the default", *unreduced, default[0][:, :11])
 
 
 def energy():

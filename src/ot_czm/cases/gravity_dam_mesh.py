@@ -16,7 +16,7 @@ BASE, HEIGHT, CREST, NECK, NECK_HEIGHT, WATER_LEVEL = 70.0, 103.0, 14.8, 19.25, 
 HEEL, TOE = 0.6, 1.8  # The elements' lengths at the ends of the base, which make 64 in all.
 FIRST_ROW, TALLEST_ROW, COLUMNS = 0.75, 3.5, 14  # The concrete keeps at least so many columns.
 # For each metre from the base: the growth of a row's height, and of the width of merged columns.
-TALLER, WIDER = 0.34, 0.8
+TALLER, WIDER = 0.34, 0.45
 FINEST_BULK = 4  # Beyond this refinement, only the elements near the base go on shrinking.
 
 
