@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ot_czm._display import literal
-from ot_czm.errors import InputError
 from ot_czm._arrays import Array
+from ot_czm._display import literal
+from ot_czm._fem.recovery import MaterialMesh
+from ot_czm.errors import InputError
 from ot_czm.mesh.elements import ELEMENTS
 from ot_czm.mesh.topology import Block, corner_keys
-from ot_czm._fem.recovery import MaterialMesh
 
 CREASE = np.cos(np.radians(25.0))  # Faces that meet more sharply than this show their edge.
 

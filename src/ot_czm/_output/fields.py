@@ -1,19 +1,19 @@
 """The state of the whole structure at a step of a pushover or an earthquake."""
 
-from ot_czm._saved import Saved
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ot_czm._parameters import finite, suggestion
-from ot_czm.errors import InputError
 from ot_czm._arrays import Array
-from ot_czm.mesh.topology import Block
-from ot_czm._output import drawing
 from ot_czm._fem.recovery import MaterialMesh
 from ot_czm._fem.section import Section
+from ot_czm._output import drawing
+from ot_czm._parameters import finite, suggestion
+from ot_czm._saved import Saved
+from ot_czm.errors import InputError
+from ot_czm.mesh.topology import Block
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

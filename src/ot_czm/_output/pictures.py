@@ -1,17 +1,17 @@
 """The picture of a structure with its supports and loads."""
 
-from ot_czm.mesh.splitting import SplitMesh
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ot_czm._display import literal
 from ot_czm._arrays import Array
-from ot_czm.mesh.topology import Block
-from ot_czm._output import drawing
+from ot_czm._display import literal
 from ot_czm._fem.recovery import MaterialMesh
+from ot_czm._output import drawing
+from ot_czm.mesh.splitting import SplitMesh
+from ot_czm.mesh.topology import Block
 
 MATERIALS = ("#d9dee4", "#f1e2c3", "#cfe6d0", "#e5d5ea", "#f4d4cf", "#cbe6ee")
 CRACKS = ("tab:red", "tab:orange", "tab:purple", "tab:brown", "tab:pink", "tab:olive")

@@ -5,15 +5,14 @@ import os
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from ot_czm.errors import InputError
 from ot_czm._arrays import Array
-from ot_czm.mesh.topology import Block
 from ot_czm._output.fields import ON_CRACKS, STRESSES, Fields
+from ot_czm.errors import InputError
+from ot_czm.mesh.topology import Block
 
 CELL_TYPES = {
     "line": 3, "line3": 21, "triangle": 5, "triangle6": 22, "quad": 9, "quad8": 23, "quad9": 28,

@@ -38,7 +38,7 @@ def check_outputs(solution: Solution, outputs: Sequence[str], peak: bool = True)
         if peak and solution.lacks_peak(name):
             warn_of_no_peak()
         if reading.when == "onset" and reading.crossing:
-            _check_onset(solution, reading.crossing.after)
+            _check_onset(solution, reading.row)
     for reading in readings.values():
         _check_crack(solution, reading)
         row = reading.row if reading.when in _EVENTS else _most_strained(solution, reading.row)
@@ -140,11 +140,11 @@ def _report(found: Estimates, scale: float, forces_only: bool) -> None:
         )
 
 
-def _check_onset(solution: Solution, after: Array) -> None:
+def _check_onset(solution: Solution, onset: Array) -> None:
     """Warn if damage starts at a stress concentration that the mesh does not resolve."""
     checks = solution.analysis.field_checks
     if checks.is_onset_steep is None:
-        view = solution.history.layout.view(solution.with_fields(after, 1.001)[-1])
+        view = solution.history.layout.view(solution.with_fields(onset, 1.001)[-1])
         neighbours = checks.problem.neighbours
         point = int((view.damage * (view.damage < 1.0)).argmax())
         around = neighbours.points[neighbours.starts[point] : neighbours.starts[point + 1]]

@@ -1,0 +1,1 @@
+"""Fields, pictures and ParaView files, made from arrays."""
