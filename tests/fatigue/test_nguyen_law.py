@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import ot_czm as czm
-from ot_czm.laws.nguyen import steady_wear
+from ot_czm.laws.nguyen import cyclic_damage
 
 K, FT, G, FATIGUE = 2000.0, 3.0, 0.1, 0.2
 ONSET, CRITICAL = FT / K, 2 * G / FT
@@ -71,7 +71,7 @@ def test_the_tangent_matches_differences_after_cycles(last):
 @pytest.mark.parametrize("ratio", [0.0, 0.5, 0.8])
 def test_the_rate_of_the_jumps_is_that_of_steady_cycles(ratio):
     peaks = LAW.trace([0.02, 0.02 * ratio] * 120).traction[::2]
-    rate = steady_wear(LAW.constants(LAW._values({})), 0.02 * ratio, 0.02)
+    rate = cyclic_damage(LAW.constants(LAW._values({})), 0.02 * ratio, 0.02)
     assert rate == pytest.approx(np.log(peaks[-2] / peaks[-1]), rel=1e-6)
 
 

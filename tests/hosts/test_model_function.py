@@ -54,7 +54,7 @@ class Spring(Toy):
     def run(self, /, E, G, P):
         return types.SimpleNamespace(force=np.minimum(E * np.linspace(0, P, 5), G))
 
-    def _solved(self, inputs):
+    def _curves(self, inputs):
         return types.SimpleNamespace(curve=vars(self.run(**inputs)).get)
 
     def _curve_axis(self, fixed):

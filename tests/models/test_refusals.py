@@ -109,7 +109,7 @@ def test_a_solid_too_large_for_memory_is_refused(limit, monkeypatch):
     monkeypatch.setattr(f"ot_czm.models.pushover.problem.{limit}", 10)
     mesh = grid(np.linspace(0, LENGTH, 5), [0.0, 1.0], [0.0, 1.0])
     solid = bar(mesh=mesh, plane=None, thickness=None, supports={START: "xyz"})
-    with pytest.raises(czm.InputError, match=r"unknowns.*3D"):
+    with pytest.raises(czm.InputError, match=r"degrees of freedom.*3D"):
         czm.Pushover(solid, pull(), solver="sparse").run()
 
 

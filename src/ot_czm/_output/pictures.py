@@ -17,7 +17,7 @@ MATERIALS = ("#d9dee4", "#f1e2c3", "#cfe6d0", "#e5d5ea", "#f4d4cf", "#cbe6ee")
 CRACKS = ("tab:red", "tab:orange", "tab:purple", "tab:brown", "tab:pink", "tab:olive")
 LOADS = {"control": "tab:blue", "preload": "tab:green"}
 SUPPORTS = (">", "^", "s")
-MAX_MARKS, ARROW = 40, 0.08  # An arrow's length is a share of the structure's size.
+MAX_MARKS, ARROW = 40, 0.08  # An arrow's length is a fraction of the structure's size.
 
 
 class DrawnLoad(NamedTuple):

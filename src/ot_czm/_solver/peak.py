@@ -1,6 +1,6 @@
 """Where a curve peaks, in a way that varies smoothly with the inputs.
 
-On a flat top the highest point hops from one interface point's kink to the next. So the state at
+On a flat top the highest point hops from one interface point's corner to the next. So the state at
 the peak is a centroid of the curve's top, weighted by the height above a level just under the peak.
 Its bias is proportional to the depth of that band, and two depths cancel it: the result is exact
 for a sharp peak, a sudden drop and a curve that is still rising, and tends to a smooth peak.
@@ -15,14 +15,14 @@ from ot_czm._compile import kernel
 from ot_czm._solver.algebra.linalg import add, copy
 from ot_czm._solver.rows import DISPLACEMENT, FORCE
 
-BAND = 2e-3  # The depth of the band, as a share of the peak.
+BAND = 2e-3  # The depth of the band, as a fraction of the peak.
 
 
 @kernel
 def _above(rows: Array, k: int, level: float) -> tuple[float, float, float, float]:
     """Return twice the area above a level from row `k` to the next, and its start, centre and end.
 
-    These are shares of the way between the two rows.
+    These are fractions of the way between the two rows.
     """
     a, b = max(rows[k, FORCE] - level, 0.0), max(rows[k + 1, FORCE] - level, 0.0)
     if a + b == 0.0:
@@ -55,8 +55,8 @@ def _keep_within(rows: Array, level: float, state: Array) -> None:
         for k in range(len(rows) - 1):
             if max(rows[k, FORCE], rows[k + 1, FORCE]) > level:
                 _, start, _, end = _above(rows, k, level)
-                for share in (start, end):
-                    value = rows[k, i] + share * (rows[k + 1, i] - rows[k, i])
+                for fraction in (start, end):
+                    value = rows[k, i] + fraction * (rows[k + 1, i] - rows[k, i])
                     low, high = min(low, value), max(high, value)
         state[i] = min(max(state[i], low), high)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-# Large batches are walked in windows of this many rows, so that they need no large temporary.
+# Large batches are read in windows of this many rows, so that they need no large temporary.
 WINDOW = 2048
 
 

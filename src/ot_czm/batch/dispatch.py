@@ -248,5 +248,5 @@ class Dispatcher:
         """Aim at half a chunk's time, and less towards the end, so that workers end together."""
         if self._row_seconds is None:
             return 1
-        share = max(left / (2 * size), ROUND_TRIP_SECONDS / self._row_seconds)
-        return max(int(min(_chunk_seconds(size) / 2 / self._row_seconds, share)), 1)
+        fraction = max(left / (2 * size), ROUND_TRIP_SECONDS / self._row_seconds)
+        return max(int(min(_chunk_seconds(size) / 2 / self._row_seconds, fraction)), 1)

@@ -20,8 +20,8 @@ TALLER, WIDER = 0.34, 0.45
 FINEST_BULK = 4  # Beyond this refinement, only the elements near the base go on shrinking.
 
 
-def _stations(ends: Sequence[float], size: Callable[[Array], Array]) -> Array:
-    """Return stations through each of the `ends`, about `size` apart."""
+def _coordinates(ends: Sequence[float], size: Callable[[Array], Array]) -> Array:
+    """Return coordinates through each of the `ends`, about `size` apart."""
     found = [np.array(ends[:1])]
     for start, end in itertools.pairwise(ends):
         x, step = np.linspace(start, end, 4001, retstep=True)
@@ -31,7 +31,7 @@ def _stations(ends: Sequence[float], size: Callable[[Array], Array]) -> Array:
 
 
 def _rows(first: Array, widest: Array) -> list[Array]:
-    """Return each row's stations. Pairs of gaps merge, up to that row's entry of `widest`."""
+    """Return each row's coordinates. Pairs of gaps merge, up to that row's entry of `widest`."""
     rows = [first]
     for limit in widest:
         row, kept = rows[-1], [0]
@@ -70,11 +70,11 @@ def section(refinement: int) -> meshio.Mesh:
     bulk = min(refinement, FINEST_BULK)
 
     def away(first: float, ends: Sequence[float], largest: float = np.inf) -> Array:
-        return _stations(
+        return _coordinates(
             ends, lambda d: np.minimum(first * bulk / refinement + TALLER * d, largest) / bulk
         )
 
-    across = _stations([0.0, BASE], lambda x: (HEEL + (TOE - HEEL) * x / BASE) / refinement)
+    across = _coordinates([0.0, BASE], lambda x: (HEEL + (TOE - HEEL) * x / BASE) / refinement)
     depths, downstream = away(FIRST_ROW, [0.0, HEIGHT]), away(TOE, [0.0, HEIGHT])
     ground = np.concatenate([-depths[:0:-1], across, BASE + downstream[1:]])
     rock_rows = _rows(ground, WIDER * depths[:-1] / bulk)

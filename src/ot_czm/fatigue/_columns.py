@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import Number, Parametric, Range, resolved
 from ot_czm.errors import InputError
 from ot_czm.fatigue._dual import Dual, slope_of, value_of, without_slope
 
-Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 Columns = Mapping[str, Array]
 

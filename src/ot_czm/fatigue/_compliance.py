@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ot_czm._arrays import Array
 from ot_czm._fem import assembly
 from ot_czm._solver.systems import condensed
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array
 from ot_czm.fatigue._route import Route, crack_route
 from ot_czm.mesh.places import PlaceLike
 from ot_czm.models.pushover.problem import MAX_DENSE, Problem, Sample

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ot_czm.fatigue._columns import Array, Columns, Index, refuse, rows_of, select, zeros
+from ot_czm._arrays import Array
+from ot_czm.fatigue._columns import Columns, Index, refuse, rows_of, select, zeros
 from ot_czm.fatigue._dual import exceeds
 from ot_czm.fatigue._quadrature import first_crossing, march
-from ot_czm.fatigue.geometries import ROUNDING, CrackedBody
+from ot_czm.fatigue.geometries import SIZE_TOLERANCE, CrackedBody
 from ot_czm.fatigue.growth_laws import GrowthLaw, Spectrum
 from ot_czm.fatigue.loadings import Block, mixed
 
@@ -45,7 +46,7 @@ class Cracks:
         start = np.minimum(self.length, self.longest)
         critical = peak * self._intensity(start, self._all) >= self.toughness
         # The search runs back from a crack that is already critical, so the answer is smooth.
-        stop = np.where(critical, np.maximum(self._shortest, ROUNDING * start), self.longest)
+        stop = np.where(critical, np.maximum(self._shortest, SIZE_TOLERANCE * start), self.longest)
         return self._crossing(peak, start, stop, self._all)
 
     def final_strength(self) -> Array:
@@ -84,12 +85,12 @@ class Cracks:
         self._advance(spectrum, rows, limit, jumps=jumps)
         passes = np.floor((self.cycles[rows] - start) / count) - _PASSES_IN_ORDER
         # A pass so short that adding it to the cycles changes nothing cannot be followed in order.
-        walk = np.flatnonzero(count > ROUNDING * self.cycles[rows])
+        advancing = np.flatnonzero(count > SIZE_TOLERANCE * self.cycles[rows])
         for state, before in zip(states, saved, strict=True):
-            state[rows[walk]] = before[walk]
+            state[rows[advancing]] = before[advancing]
         until = start + np.maximum(passes, 0.0) * count
-        if len(walk):
-            self._advance(spectrum, rows[walk], until[walk], jumps=jumps)
+        if len(advancing):
+            self._advance(spectrum, rows[advancing], until[advancing], jumps=jumps)
 
     def _advance(
         self,

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._digest import digest
 from ot_czm._parameters import Parametric
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array, Columns
+from ot_czm.fatigue._columns import Columns
 from ot_czm.fatigue._dual import Dual, slope_of
 from ot_czm.models.base import Model
 

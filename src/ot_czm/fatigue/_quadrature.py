@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ot_czm._arrays import Array
 from ot_czm.errors import SolveError
-from ot_czm.fatigue._columns import Array, Index
+from ot_czm.fatigue._columns import Index
 from ot_czm.fatigue._dual import Dual, exceeds, linear, slope_of, value_of
 
 NODES = 25
-_POINTS = chebyshev.chebpts2(NODES)  # With the ends, so that no kink hides beside one.
+_POINTS = chebyshev.chebpts2(NODES)  # With the ends, so that no corner hides beside one.
 _FRACTIONS = (_POINTS + 1) / 2
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, NODES - 1))
 _TO_PRIMITIVE = chebyshev.chebint(_TO_SERIES, lbnd=-1, scl=0.5)
 _WEIGHTS_AND_TAIL = np.vstack([_TO_PRIMITIVE.sum(axis=0), _TO_SERIES[-2:]])
 _TOLERANCE = 1e-9
 _SLOPE_TOLERANCE = 1e-7
-_ROUNDING = 1e-14
+_ROUND_OFF = 1e-14
 _BESIDE_ARREST = 1e-8  # Nearer than this to where a crack stops, rounding swamps a derivative.
 _MOST_PANELS = 20_000
 _SCAN = np.linspace(0.0, 1.0, 2 * NODES)
@@ -38,7 +39,7 @@ def root(function: Callable[[Array], Array], a: Array, b: Array) -> Array:
     at_a, at_b = function(a), function(b)
     b, at_b = np.where(at_a == 0, a, b), np.where(at_a == 0, 0.0, at_b)
     for iteration in range(400):
-        active = (at_a * at_b < 0) & (abs(b - a) > _ROUNDING * abs(b))
+        active = (at_a * at_b < 0) & (abs(b - a) > _ROUND_OFF * abs(b))
         if not active.any():
             break
         secant = at_b / np.where(active, at_b - at_a, 1.0)
@@ -47,7 +48,7 @@ def root(function: Callable[[Array], Array], a: Array, b: Array) -> Array:
         at_c = function(c)
         crossed = at_c * at_b < 0
         a, at_a = np.where(crossed, b, a), np.where(crossed, at_b, at_a / 2)
-        b, at_b = c, np.where(abs(at_c) < _ROUNDING / 10, 0.0, at_c)
+        b, at_b = c, np.where(abs(at_c) < _ROUND_OFF / 10, 0.0, at_c)
     return b
 
 
@@ -103,7 +104,7 @@ def march(
             coarse = _too_coarse(density, sums, width, spent[rows] + np.minimum(cycles, left))
         if np.isnan(value_of(cycles)).any():
             raise SolveError("The growth rate overflows. Check the law's exponents and units.")
-        finite, narrow = np.isfinite(cycles), width < _ROUNDING
+        finite, narrow = np.isfinite(cycles), width < _ROUND_OFF
         arrested = (density[:, :1] == np.inf) | (narrow & ~finite)
         good = finite & (~coarse | narrow)
         spent_out = good & (cycles > left)
@@ -132,11 +133,11 @@ def _too_coarse(density: Array, sums: Array, width: Array, total: Array) -> Any:
 
     def error(part: Callable[[Array], Array]) -> Array:
         # Beside a threshold, rounding the length makes noise that no panel can resolve.
-        noise = _ROUNDING * abs(part(density)[:, :1] - part(density)[:, -1:])
+        noise = _ROUND_OFF * abs(part(density)[:, :1] - part(density)[:, -1:])
         return value_of(width) * np.hypot(part(sums)[:, 1:2], part(sums)[:, 2:]) - noise
 
     coarse = ~(error(value_of) <= _TOLERANCE * value_of(total))
-    if isinstance(total, Dual):  # Where the integrand has a kink, its derivative has a step.
+    if isinstance(total, Dual):  # Where the integrand has a corner, its derivative has a step.
         coarse |= error(slope_of) > _SLOPE_TOLERANCE * (total.value + abs(total.slope))
     return coarse
 

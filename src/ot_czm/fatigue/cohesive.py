@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ot_czm._accuracy import doubt, once_per_cause
+from ot_czm._arrays import Array
 from ot_czm._digest import digest
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Number, Parametric, Range, parameter
 from ot_czm._solver.cyclic.jumps import Life
 from ot_czm._solver.cyclic.specimen import Specimen
 from ot_czm._threads import OneThread
 from ot_czm.errors import InputError, SolveError
-from ot_czm.fatigue._columns import Array
 from ot_czm.fatigue._model import RUNOUT, require
 from ot_czm.fatigue._refinement import whole_path
 from ot_czm.fatigue.loadings import Cycles

@@ -8,10 +8,11 @@ import openturns as ot
 import scipy  # its submodules load on first use, which keeps our import quick
 from numpy.typing import ArrayLike
 
+from ot_czm._arrays import Array
 from ot_czm._display import Summarised
 from ot_czm._saved import Saved
 from ot_czm.errors import InputError, SolveError
-from ot_czm.fatigue._columns import Array, series
+from ot_czm.fatigue._columns import series
 from ot_czm.fatigue.geometries import CrackedBody
 from ot_czm.fatigue.growth_laws import Paris
 from ot_czm.fatigue.life import FatigueLife

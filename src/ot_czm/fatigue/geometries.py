@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import (
     ANY,
     NON_NEGATIVE,
@@ -21,9 +22,9 @@ from ot_czm._parameters import (
     parameter,
 )
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array, Columns, call, column, columns, refuse
+from ot_czm.fatigue._columns import Columns, call, column, columns, refuse
 
-ROUNDING = 1e-12
+SIZE_TOLERANCE = 1e-12
 _ZERO = np.zeros((1, 1))
 
 
@@ -51,12 +52,14 @@ class CrackedBody(Parametric, ABC):
 
     def _intensity(self, length: Array, values: Columns) -> Array:
         # K is infinite where the ligament vanishes.
-        return self._formula(np.minimum(length, (1 - ROUNDING) * self._limits(values)[1]), values)
+        return self._formula(
+            np.minimum(length, (1 - SIZE_TOLERANCE) * self._limits(values)[1]), values
+        )
 
     def _check_length(self, length: Array, values: Columns) -> None:
         shortest = self._limits(values)[0]
         refuse(
-            length < (1 - ROUNDING) * shortest,
+            length < (1 - SIZE_TOLERANCE) * shortest,
             f"The crack length is {{}}, but {type(self).__name__}'s K holds only from {{}}. "
             "Start from a longer crack, or give your own K with StressIntensity.",
             length,
@@ -182,7 +185,7 @@ class ThreePointBend(CrackedBody):
     def _bind(self, inputs: Columns) -> dict[str, Array]:
         values = columns(self, inputs)
         refuse(
-            values["span"] < 2 * (1 - ROUNDING) * values["depth"],
+            values["span"] < 2 * (1 - SIZE_TOLERANCE) * values["depth"],
             "ThreePointBend's span is {} and its depth {}, but K holds only for a span of two "
             "depths or more. For a deeper beam, give your own K with StressIntensity.",
             values["span"],

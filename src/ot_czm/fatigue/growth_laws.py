@@ -9,8 +9,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Number, Parametric, Range, parameter
-from ot_czm.fatigue._columns import Array, Columns, Index, columns, rows_of
+from ot_czm.fatigue._columns import Columns, Index, columns, rows_of
 from ot_czm.fatigue.loadings import Block
 
 _UNIT = Range(0.0, 1.0, closed_low=True, closed_high=True)
@@ -22,7 +23,7 @@ class Spectrum(NamedTuple):
     peak: Array
     maxima: Array
     ranges: Array
-    shares: Array
+    fractions: Array
 
     @classmethod
     def of(cls, block: Block) -> "Spectrum":
@@ -31,7 +32,7 @@ class Spectrum(NamedTuple):
         top = maxima.max(axis=1, keepdims=True)
         unit = np.where(top > 0, top, 1.0)
         ranges = (maxima - minima) / unit
-        return cls(block.scale * top, maxima / unit, ranges, block.shares * (ranges > 0))
+        return cls(block.scale * top, maxima / unit, ranges, block.fractions * (ranges > 0))
 
     def select(self, rows: Index) -> "Spectrum":
         """Return the spectrum for some of the samples."""
@@ -39,12 +40,12 @@ class Spectrum(NamedTuple):
 
     def moment(self, of_maximum: Array | float, of_range: Array) -> Array:
         """Return the mean of ``maximum**of_maximum * range**of_range``."""
-        powers = self.shares * self.maxima**of_maximum * self.ranges**of_range
+        powers = self.fractions * self.maxima**of_maximum * self.ranges**of_range
         return powers.sum(axis=1, keepdims=True)
 
     def mean(self, by_kind: Array) -> Array:
         """Average over the cycles an array of shape (samples, lengths, kinds)."""
-        return (self.shares[:, None] * by_kind).sum(axis=2)
+        return (self.fractions[:, None] * by_kind).sum(axis=2)
 
 
 def reserve(toughness: Array, intensity: Array) -> Array:
@@ -144,7 +145,7 @@ class Forman(GrowthLaw):
 
     def _rate(self, values: Columns, K: Array, highest: Array, cycles: Spectrum) -> Array:
         m = values["m"]
-        ranges = np.where(cycles.ranges > 0, cycles.ranges, 1.0)  # The others have no share.
+        ranges = np.where(cycles.ranges > 0, cycles.ranges, 1.0)  # The others have no fraction.
         left = reserve(values["toughness"][:, None], K[..., None] * cycles.maxima[:, None])
         return values["C"] * K**m * cycles.mean((ranges ** (m - 1) * cycles.maxima)[:, None] / left)
 

@@ -8,9 +8,10 @@ from typing import Any, Self, cast
 import numpy as np
 
 from ot_czm._accuracy import once_per_cause
+from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Number, parameter
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array, Columns, columns
+from ot_czm.fatigue._columns import Columns, columns
 from ot_czm.fatigue._dual import without_slope
 from ot_czm.fatigue._growth import Cracks
 from ot_czm.fatigue._model import RUNOUT, LifeModel, lives, require

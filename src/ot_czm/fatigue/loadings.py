@@ -10,9 +10,10 @@ import numpy as np
 import rainflow
 from numpy.typing import ArrayLike
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import ANY, POSITIVE, Number, Parametric, parameter
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array, Columns, Index, columns, refuse, rows_of, series
+from ot_czm.fatigue._columns import Columns, Index, columns, refuse, rows_of, series
 
 _FOREVER = np.full((1, 1), np.inf)
 _ONE = np.ones((1, 1))
@@ -24,7 +25,7 @@ class Block(NamedTuple):
     scale: Array  # of the maxima and minima; kept apart so that samples can share them
     maxima: Array
     minima: Array
-    shares: Array
+    fractions: Array
     duration: Array
 
     def select(self, rows: Index) -> "Block":
@@ -33,7 +34,7 @@ class Block(NamedTuple):
 
     def mean(self, by_kind: Array) -> Array:
         """Average something over the cycles."""
-        return (self.shares * by_kind).sum(axis=-1, keepdims=True)
+        return (self.fractions * by_kind).sum(axis=-1, keepdims=True)
 
 
 class Loading(Parametric, ABC):
@@ -183,8 +184,8 @@ class LoadHistory(Loading):
         values = columns(self, inputs)
         maxima, minima, counts = self._counted[:, None]
         shift = 0.0 if self.offset == 0 else values["offset"] / values["scale"]
-        shares = counts / counts.sum()
-        return [Block(values["scale"], maxima + shift, minima + shift, shares, _FOREVER)]
+        fractions = counts / counts.sum()
+        return [Block(values["scale"], maxima + shift, minima + shift, fractions, _FOREVER)]
 
     def _kinds(self) -> int:
         return self._counted.shape[1]
@@ -207,7 +208,7 @@ def mixed(blocks: Sequence[Block]) -> Block:
     """Return one pass of constant-amplitude blocks as an even mix."""
     count = sum((block.duration for block in blocks), np.zeros((1, 1)))
     parts = [(block.maxima, block.minima, block.duration / count) for block in blocks]
-    maxima, minima, shares = (
+    maxima, minima, fractions = (
         np.hstack(np.broadcast_arrays(*each)) for each in zip(*parts, strict=True)
     )
-    return Block(_ONE, maxima, minima, shares, count)
+    return Block(_ONE, maxima, minima, fractions, count)

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ot_czm._arrays import Array
 from ot_czm._memo import remembered
 from ot_czm._parameters import ANY, POSITIVE, Number, parameter
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array, Columns, column, columns, refuse
+from ot_czm.fatigue._columns import Columns, column, columns, refuse
 from ot_czm.fatigue._compliance import Release, released
 from ot_czm.fatigue._model import require
 from ot_czm.fatigue._route import crack_route
@@ -21,7 +22,7 @@ from ot_czm.models.loads import Load, checked_loads
 from ot_czm.models.pushover import Pushover
 from ot_czm.models.structure import Structure
 
-MISFIT = 0.03  # The root mean square by which the smooth ln K may miss the elements' values.
+MAX_RESIDUAL = 0.03  # The root mean square by which the smooth ln K may miss the elements' values.
 # A table's entries. The coefficients of ln K follow.
 _FIRST, _LAST, _END, _TAIL, _BY_LENGTH, _BY_LIGAMENT, _SERIES = range(7)
 
@@ -54,9 +55,9 @@ def _table(release: Release) -> Array:
     fit = np.linalg.lstsq(series, known - powers @ exponents, rcond=None)[0]
     table = np.array([first, last, end, 0.0, *exponents, *fit])
     smooth = _log_intensity(length, table)
-    if (misfit := np.sqrt(np.mean((smooth - known) ** 2))) > MISFIT:
+    if (residual := np.sqrt(np.mean((smooth - known) ** 2))) > MAX_RESIDUAL:
         raise InputError(
-            f"K scatters by {misfit:.0%} from one element of the crack path to the next. Use "
+            f"K scatters by {residual:.0%} from one element of the crack path to the next. Use "
             "smaller elements along the path, of even size, or quadratic ones."
         )
     table[_TAIL] = (smooth[-1] - smooth[-2]) / np.log((end - last) / (end - length[-2]))

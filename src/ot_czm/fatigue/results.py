@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ot_czm.fatigue._columns import Array
+from ot_czm._arrays import Array
 from ot_czm.models.outputs import CurveResult, Result
 
 

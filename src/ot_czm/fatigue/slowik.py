@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Number, parameter
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array, Columns, call, columns, refuse
+from ot_czm.fatigue._columns import Columns, call, columns, refuse
 from ot_czm.fatigue.growth_laws import GrowthLaw, Spectrum, reserve
 
 # One millimetre and one megapascal in each system of units.

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import NON_NEGATIVE, POSITIVE, Number, Parametric, Range, parameter
 from ot_czm.errors import InputError
-from ot_czm.fatigue._columns import Array, Columns, columns
+from ot_czm.fatigue._columns import Columns, columns
 from ot_czm.fatigue._dual import exceeds
 from ot_czm.fatigue._model import RUNOUT, LifeModel, lives, require
 from ot_czm.fatigue.loadings import Block, Loading, check_loading

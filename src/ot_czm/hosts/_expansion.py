@@ -11,7 +11,7 @@ from ot_czm._threads import OneThread
 from ot_czm.errors import InputError
 
 MAX_POINTS = 3_000  # The decomposition is dense: its time goes as the cube of this.
-ROUNDING = 1e-10  # A mode with less of the variance than this is noise.
+LEAST_VARIANCE = 1e-10  # A mode with less of the variance than this is noise.
 
 
 def correlations(covariance: Any, points: Array) -> Array:
@@ -49,7 +49,7 @@ def correlations(covariance: Any, points: Array) -> Array:
 
 
 def scaled_modes(matrix: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the modes as columns, each times its deviation, and their shares of the variance.
+    """Return the modes as columns, each times its deviation, and their fractions of the variance.
 
     OpenTURNS' other algorithms need a domain with a volume, and a crack has none. This one takes
     any weighted points. Given the weighted rows of the correlation matrix as its sample, it
@@ -66,16 +66,16 @@ def scaled_modes(matrix: Array, weights: Array) -> tuple[Array, Array]:
         modes = np.column_stack([np.array(found[i])[:, 0] for i in range(found.getSize())])
         modes /= np.sqrt(weights @ modes**2)
         weighted = weights[:, None] * modes
-        shares = (weighted * (matrix @ weighted)).sum(0)
-    if shares.min() < -1e-6:
+        fractions = (weighted * (matrix @ weighted)).sum(0)
+    if fractions.min() < -1e-6:
         raise InputError(
             "The covariance model is not positive definite at these points. Choose one that is "
             "valid in space, such as ot.SquaredExponential or ot.MaternModel."
         )
-    modes, shares = modes[:, shares > ROUNDING], shares[shares > ROUNDING]
+    modes, fractions = modes[:, fractions > LEAST_VARIANCE], fractions[fractions > LEAST_VARIANCE]
     # A mode's sign is arbitrary. Fix it by the first point at which the mode is large.
     first = (np.abs(modes) > 0.37 * np.abs(modes).max(0)).argmax(0)
-    return modes * np.sign(modes[first, range(len(shares))]) * np.sqrt(shares), shares
+    return modes * np.sign(modes[first, range(len(fractions))]) * np.sqrt(fractions), fractions
 
 
 def mixing(correlation: Any, count: int) -> Array:

@@ -11,10 +11,10 @@ from ot_czm.errors import InputError, SolveError
 from ot_czm.hosts._readings import REGULARISATION, Readings
 from ot_czm.hosts._uncertainty import Uncertainty, weights
 
-NO_EFFECT = 1e-7  # Of a whole parameter on the forces, as a share of their peak.
-# A search has stopped short if the slopes promise to remove both this share of the squared misfit
-# and this many times the noise's variance, by moving the curve over this share of its peak.
-SHARE, VARIANCES, MOVE = 0.05, 25.0, 1e-3
+NO_EFFECT = 1e-7  # Of a whole parameter on the forces, as a fraction of their peak.
+# A search has stopped short if the slopes would remove both this fraction of the squared residual
+# and this many times the noise's variance, by moving the curve over this fraction of its peak.
+LEAST_GAIN, VARIANCES, MOVE = 0.05, 25.0, 1e-3
 
 
 def least_squares(
@@ -133,15 +133,21 @@ def _peaks(measured: Sequence[Array]) -> Array:
 
 
 def _check_arrival(
-    readings: Readings, measured: Sequence[Array], point: list[float], misfit: Array, slopes: Array
+    readings: Readings,
+    measured: Sequence[Array],
+    point: list[float],
+    residual: Array,
+    slopes: Array,
 ) -> None:
     """Refuse a point that is no best fit: the host returns wherever its search ended."""
     weight = weights(measured)
-    misfit, slopes = weight * misfit, weight[:, None] * slopes
+    residual, slopes = weight * residual, weight[:, None] * slopes
     slopes /= np.abs(slopes).max(0)
-    move = slopes @ np.linalg.lstsq(slopes, misfit, rcond=None)[0]
-    gain, rest = move @ move, (misfit - move) @ (misfit - move)
-    matters = gain > max(SHARE * (misfit @ misfit), VARIANCES * rest / (len(misfit) - len(point)))
+    move = slopes @ np.linalg.lstsq(slopes, residual, rcond=None)[0]
+    gain, rest = move @ move, (residual - move) @ (residual - move)
+    matters = gain > max(
+        LEAST_GAIN * (residual @ residual), VARIANCES * rest / (len(residual) - len(point))
+    )
     if matters and (np.abs(move) > MOVE * weight * _peaks(measured)).any():
         reasons = list(readings.evaluator.failures.reasons.values())
         raise SolveError(

@@ -20,17 +20,17 @@ from ot_czm.models.base import Model
 from ot_czm.models.pushover import Pushover, gradients
 from ot_czm.models.pushover.solution import Solution
 
-# A jump that frees more than this share of the work so far leaves a real gap in the curve.
+# A jump that frees more than this fraction of the work so far leaves a real gap in the curve.
 GAP = 0.02
-# OpenTURNS adds this share of the largest variance to every other, whatever their units.
+# OpenTURNS adds this fraction of the largest variance to every other, whatever their units.
 REGULARISATION = "LinearLeastSquaresCalibration-Regularization"
 UNEVEN = 1e5  # The ratio of two parameters from which that starts to show.
 
 
-def _between(values: Array, after: Array, share: Array) -> Array:
-    """Interpolate along the last axis, at a share of the way to each entry `after`."""
+def _between(values: Array, after: Array, fraction: Array) -> Array:
+    """Interpolate along the last axis, at a fraction of the way to each entry `after`."""
     before = values[..., after - 1]
-    return before + share * (values[..., after] - before)
+    return before + fraction * (values[..., after] - before)
 
 
 def travel(gauge: Array) -> Array:
@@ -86,14 +86,14 @@ class ForcesAt(Saved, Model):
 
     def _evaluate(self, inputs: Mapping[str, float], outputs: Sequence[str]) -> list[float]:
         result = self.model._curves(self._own(inputs))
-        after, share, _ = self._located(result, inputs)
-        return _between(result.curve("force"), after, share).tolist()
+        after, fraction, _ = self._located(result, inputs)
+        return _between(result.curve("force"), after, fraction).tolist()
 
     def _own(self, inputs: Mapping[str, float]) -> dict[str, float]:
         return {name: value for name, value in inputs.items() if name != self.offset}
 
     def _located(self, result: Solution, inputs: Mapping[str, float]) -> tuple[Array, Array, Array]:
-        """Return the step that passes each abscissa, its share of that step, and the slope there.
+        """Return the step that passes each abscissa, its fraction of that step, and the slope.
 
         The slope is zero for an abscissa before the loading starts, or past its end.
         """
@@ -119,9 +119,9 @@ class ForcesAt(Saved, Model):
                     inputs,
                 )
         span = gauge[after] - gauge[after - 1]
-        share = np.divide(at - gauge[after - 1], span, out=np.zeros(len(at)), where=span > 0.0)
+        fraction = np.divide(at - gauge[after - 1], span, out=np.zeros(len(at)), where=span > 0.0)
         rise = force[after] - force[after - 1]
-        return after, share, np.divide(rise, span, out=0 * at, where=within & (span > 0.0))
+        return after, fraction, np.divide(rise, span, out=0 * at, where=within & (span > 0.0))
 
     def _differentiable(self, outputs: Sequence[str]) -> set[str]:
         own = self.model._differentiable(["force"])
@@ -134,7 +134,7 @@ class ForcesAt(Saved, Model):
 
         def slopes(scalars: Sequence[str]) -> gradients.Slopes:
             run = gradients.taped(self.model._analysis, own, scalars)
-            after, share, slope = self._located(run.solution, inputs)
+            after, fraction, slope = self._located(run.solution, inputs)
             rows[self.offset] = -slope
             gauge = run.solution.curve(self.along)
             sign = -1.0 if gauge[0] - gauge.min() > gauge.max() - gauge[0] else 1.0
@@ -144,8 +144,8 @@ class ForcesAt(Saved, Model):
             forces, gauges = run.curves(("force", self.along), steps.tolist())
             parts = []
             for force, moved in zip(forces, gauges, strict=True):
-                moved = sign * slope * (_between(moved, after, share) - moved[..., :1])
-                parts.append(_between(force, after, share) - moved)
+                moved = sign * slope * (_between(moved, after, fraction) - moved[..., :1])
+                parts.append(_between(force, after, fraction) - moved)
             return gradients.Slopes(*parts)
 
         asked = [name for name in names if name != self.offset]
@@ -251,7 +251,7 @@ class Readings(Bridge, ot.OpenTURNSPythonFunction):
             own = slopes[:, self.rows[x]]
         else:
             own = self._elsewhere(np.array([x]))._bridge.derivatives.gradient(parameters)[:, 0]
-        # Only the parameters' rows are read. The slope along the curve has differences of its own.
+        # Only the parameters' rows are read. The curve's slope has its own finite differences.
         return [[0.0]] * n + own[:, None].tolist()
 
     def _exec(self, point: Any) -> list[float]:

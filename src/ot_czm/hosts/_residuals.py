@@ -18,7 +18,7 @@ SIGNIFICANCE = 0.01  # Of each test for correlation.
 # The candidates' correlation lengths, as fractions of the curve, and their variances' white parts.
 LENGTHS = np.geomspace(0.004, 0.4, 8)
 WHITE = (1e-4, 1e-3, 0.01, 0.1, 0.3, 0.6, 0.9)
-ROUNDING = 1e-10  # Residuals under this fraction of the peak say nothing.
+LEAST_RESIDUAL = 1e-10  # Residuals under this fraction of the peak say nothing.
 
 
 class Noise(NamedTuple):
@@ -46,13 +46,13 @@ def independent_noise(residuals: Array, slopes: Array, force: Array) -> Noise:
     """Return the textbook estimate, which takes the readings as independent."""
     rest = unexplained(residuals, slopes)
     freedom = len(rest) - np.linalg.matrix_rank(slopes)
-    return Noise(max(rest @ rest / freedom, (ROUNDING * force.max()) ** 2))
+    return Noise(max(rest @ rest / freedom, (LEAST_RESIDUAL * force.max()) ** 2))
 
 
 def are_correlated(residuals: Array, slopes: Array, force: Array) -> bool:
     """Test for correlation between neighbours (Durbin and Watson), and for drift (an F test)."""
     rest, count = unexplained(residuals, slopes), len(residuals)
-    if np.abs(rest).max() < ROUNDING * force.max():
+    if np.abs(rest).max() < LEAST_RESIDUAL * force.max():
         return False
     basis = linalg.orth(slopes)
     freedom = count - basis.shape[1]

@@ -120,7 +120,7 @@ class Uncertainty:
                     "intervals that take them as independent are too narrow. Leave out "
                     "correlated=False.",
                 )
-            _check_misfit(*curve, label)
+            _check_fit(*curve, label)
         return noises
 
     def _summaries(self, noises: Sequence[Noise]) -> list[_scatter.Summary]:
@@ -162,7 +162,7 @@ class Uncertainty:
         return curves * enough
 
 
-def _check_misfit(residuals: Array, slopes: Array, force: Array, label: str) -> None:
+def _check_fit(residuals: Array, slopes: Array, force: Array, label: str) -> None:
     rest = _residuals.unexplained(residuals, slopes) / force.max()
     # Independent noise drops out of the product of neighbours.
     if (square := np.mean(rest[1:] * rest[:-1])) > SYSTEMATIC**2:

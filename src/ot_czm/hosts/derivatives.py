@@ -1,4 +1,4 @@
-"""A function's gradient and Hessian: exact where the model allows, and by differences elsewhere."""
+"""A function's gradient and Hessian: exact where possible, and else by finite differences."""
 
 from typing import Any
 

@@ -12,12 +12,12 @@ from ot_czm.batch.evaluator import Evaluator
 from ot_czm.batch.task import Failure
 from ot_czm.errors import InputError
 
-# A cohesive model's outputs carry a fine ripple, one kink for each interface point. The step
+# A cohesive model's outputs as solved oscillate, once for each interface point. The step
 # is wide so as to see the trend, and a second difference needs a wider one still.
 DEFAULT_STEP = 1e-2
 HESSIAN_WIDENING = 3.0
 # A relative change in the outputs below this may be rounding alone.
-ROUNDING = 1e-9
+LEAST_CHANGE = 1e-9
 
 
 class Differences:
@@ -99,7 +99,7 @@ class Differences:
         if np.isnan(centre[0]):
             centre = self._solved(x[None])[0]
         for i in np.flatnonzero(automatic):
-            lost = _change(centre, up[i], down[i]) < ROUNDING
+            lost = _change(centre, up[i], down[i]) < LEAST_CHANGE
             if lost and (found := self._step_near_zero(x, which[i], centre, step)):
                 h[i], up[i], down[i] = found
         return h, centre, up, down

@@ -17,8 +17,11 @@ from ot_czm._tables import read_table
 from ot_czm.errors import InputError
 
 LEAST_ROWS = 3
-STRAIGHT = (0.2, 0.5)  # The shares of the peak between which a curve is past its toe, and elastic.
-JITTER = 0.005  # A step back under this share of the travel is noise, however quiet the gauge.
+STRAIGHT = (
+    0.2,
+    0.5,
+)  # The fractions of the peak between which a curve is past its toe, and elastic.
+JITTER = 0.005  # A step back under this fraction of the travel is noise, however quiet the gauge.
 _FORCE = re.compile(r"force|load|kraft|fuerza|forza|charge|carga|[\[(]\s*(k?N|lbf)\s*[\])]", re.I)
 _MAD = 1.4826  # A normal variable's deviation over its median absolute value.
 
@@ -190,7 +193,7 @@ def _toe(x: Array, force: Array) -> tuple[int, float]:
     """Return the first reading of the straight rise, and where that line meets zero force."""
     peak = int(force.argmax())
     # Counting the readings under a level is steadier under noise than finding the first above it.
-    first, end = (int((force[:peak] < share * force[peak]).sum()) for share in STRAIGHT)
+    first, end = (int((force[:peak] < fraction * force[peak]).sum()) for fraction in STRAIGHT)
     run, rise = x[first:end], force[first:end]
     if (
         len(run) >= LEAST_ROWS

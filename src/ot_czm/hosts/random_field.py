@@ -49,7 +49,7 @@ class RandomFieldModel(Pushover):
     modes : int, optional
         How many modes each field keeps. By default, the fewest that meet `threshold`.
     threshold : float
-        The share of the variance that may be lost by leaving modes out.
+        The fraction of the variance that may be lost by leaving modes out.
 
     Examples
     --------
@@ -108,7 +108,7 @@ class RandomFieldModel(Pushover):
 
     @property
     def lost_variance(self) -> float:
-        """The share of the logarithm's variance in the modes left out, as a mean over the crack."""
+        """The fraction of the logarithm's variance in the modes left out, averaged on the crack."""
         return self._fields.lost_variance
 
     @property

@@ -68,7 +68,7 @@ class Joint(Law):
     GI, GII : float or str
         The areas under the softening curves of `ft` and of `c`.
     gamma : float or str
-        The share of a crack's opening that stays on unloading, from 0 to 1. Slip always stays,
+        The fraction of a crack's opening that stays on unloading, from 0 to 1. Slip always stays,
         and so does the dilatancy that it causes.
     u_dmax : float or str
         The inelastic jump at which dilatancy has faded out.

@@ -1,6 +1,6 @@
 """The joint at one point: trial state, implicit return, tangent and energies.
 
-docs/joint.md has the formulation. The return has one unknown, the share `kept` of the trial
+docs/joint.md has the formulation. The return has one unknown, the fraction `kept` of the trial
 elastic slip that stays elastic. At 1 the state is the trial, outside the surface. At 0 it has no
 shear and is never outside. So a root is always bracketed, at the apex too.
 """
@@ -24,13 +24,13 @@ MEMORY = JUMP + 3 - OWN
 # A blunt cone trims the very tip of the hyperbola, where the shear strength would rise as the root
 # of the pressure, and Newton's method would cycle. Its slope is the friction divided by this.
 TIP = 0.1
-# While it has tensile strength, a joint keeps at least this share of friction * ft as cohesion.
+# While it has tensile strength, a joint keeps at least this fraction of friction * ft as cohesion.
 LEAST_COHESION = 0.1
 
 
 @kernel
 def _elastic(kn: float, history: Array, gap: float) -> tuple[float, float, float]:
-    """Return sigma, its slope, and the share of the recoverable opening that is open."""
+    """Return sigma, its slope, and the fraction of the recoverable opening that is open."""
     recovered, closing = history[RECOVERED], history[CLOSING]
     if gap <= 0.0:
         return kn * gap, kn, 0.0 if recovered > 0.0 else 1.0
@@ -67,9 +67,11 @@ def _excess(friction: float, ft: float, c: float, sigma: float, tau: float) -> t
 
 
 @kernel
-def _outside(constants: Array, old: Array, jump: Array, share: float, ft: float, c: float) -> bool:
-    """Tell whether an elastic move along this share of the step leaves the surface."""
-    back = 1.0 - share
+def _outside(
+    constants: Array, old: Array, jump: Array, fraction: float, ft: float, c: float
+) -> bool:
+    """Tell whether an elastic move along this fraction of the step leaves the surface."""
+    back = 1.0 - fraction
     gap = jump[0] + back * (old[JUMP] - jump[0]) - old[PERMANENT]
     first = jump[1] + back * (old[JUMP + 1] - jump[1]) - old[SLIP]
     second = jump[2] + back * (old[JUMP + 2] - jump[2]) - old[SLIP + 1]
@@ -174,7 +176,7 @@ def _dissipation(
     sigma0, _, open0 = _elastic(kn, old, gap0)
     opened = 0.5 * (open0 + _elastic(kn, new, jump[0] - new[PERMANENT])[2])
 
-    # The joint may be closed for a share of the flow. For the rest, sigma is a share of ft.
+    # The joint may be closed for a fraction of the flow. For the rest, sigma is a fraction of ft.
     overlap = max(-gap0, 0.0) + max(-gap1, 0.0)
     closed = overlap / (abs(gap0) + abs(gap1)) if overlap > 0.0 else 0.0
     loaded = min(max(sigma0, 0.0) / ft0, 1.0) if ft0 > 0.0 else 0.0
@@ -183,10 +185,10 @@ def _dissipation(
     if slip == 0.0:
         loaded = 1.0
     energy = 0.0
-    for share, sigma in ((closed, -0.5 * kn * overlap), (1.0 - closed, loaded * ft)):
+    for fraction, sigma in ((closed, -0.5 * kn * overlap), (1.0 - closed, loaded * ft)):
         rub = _rub(friction, ft, c, sigma)[0]
         tau = min(math.sqrt(rub * (rub + 2.0 * max(c - friction * ft, 0.0))), rub / TIP)
-        energy += share * (tau * slip + sigma * dilatant)
+        energy += fraction * (tau * slip + sigma * dilatant)
     energy += loaded * ft * crack * (gamma + (1.0 - gamma) * opened)
     kept_back = new[CLOSING] * new[RECOVERED] - old[CLOSING] * old[RECOVERED]
     return max(energy - 0.5 * opened * opened * kept_back, 0.0)
@@ -194,7 +196,7 @@ def _dissipation(
 
 @kernel
 def _solve(constants: Array, old: Array, sine: float, gap: float, shear: float) -> float:
-    """Return the share that the return keeps, by Newton's method within a bracket."""
+    """Return the fraction that the return keeps, by Newton's method within a bracket."""
     # Just short of 1, where the length of the flow has a corner.
     low, high = 0.0, 1.0 - 1e-14
     kept = high

@@ -21,9 +21,9 @@ from ot_czm.errors import InputError
 from ot_czm.laws.base import DAMAGE, DISSIPATED, OWN, STORED, Law
 
 KN, KS, ONSET, CRITICAL, FATIGUE = range(5)
-# K- and K+ as shares of the intact stiffness (0 until damage starts), and the last d.
+# K- and K+ as fractions of the intact stiffness (0 until damage starts), and the last d.
 SECANT, RELOADING, OPENING = range(OWN, OWN + 3)
-# The stiffness decays for ever. With this share of its strength left, a point counts as broken.
+# The stiffness decays for ever. With this fraction of its strength left, a point counts as broken.
 REMNANT = 1e-9
 
 
@@ -35,7 +35,7 @@ def _mean_decay(x: float) -> float:
 
 @kernel
 def _damage(constants: Array, secant: float) -> float:
-    """Return the share of the strength that is lost where a secant meets the envelope."""
+    """Return the fraction of the strength that is lost where a secant meets the envelope."""
     onset, critical = constants[ONSET], constants[CRITICAL]
     return 1.0 - secant * critical / (onset + secant * (critical - onset))
 
@@ -173,7 +173,7 @@ class Nguyen(Law):
 
 
 @kernel
-def steady_wear(constants: Array, low: float, high: float) -> float:
+def cyclic_damage(constants: Array, low: float, high: float) -> float:
     """Return the fall of ln K in each of many cycles between two effective openings.
 
     A cycle maps (K-, K+) linearly. The greater eigenvalue of that map is 1 - loss.
@@ -181,15 +181,15 @@ def steady_wear(constants: Array, low: float, high: float) -> float:
     x = (high - low) / constants[FATIGUE]
     if x < 1e-100:
         return 0.0
-    share, gone, mean = 1.0 - low / high, -math.expm1(-x), _mean_decay(x)
-    half = 0.5 * (share * (1.0 - gone * mean) + gone * (2.0 - gone))
-    product = share * gone * (2.0 - gone - mean)
+    fraction, gone, mean = 1.0 - low / high, -math.expm1(-x), _mean_decay(x)
+    half = 0.5 * (fraction * (1.0 - gone * mean) + gone * (2.0 - gone))
+    product = fraction * gone * (2.0 - gone - mean)
     loss = product / (half + math.sqrt(max(half * half - product, 0.0)))
     return -math.log1p(-min(loss, 0.99))
 
 
 @kernel
-def wear_down(constants: Array, history: Array, fall: float) -> None:
+def degrade(constants: Array, history: Array, fall: float) -> None:
     """Lower ln K by `fall` at a fixed opening, as skipped cycles would have."""
     if history[SECANT] > 0.0:
         kept = math.exp(-min(fall, 100.0))

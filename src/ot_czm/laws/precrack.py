@@ -35,7 +35,7 @@ def _rubbing(friction: float, jump: Array, old: Array) -> float:
     slid = math.hypot(held[0] + move[0], held[1] + move[1]) - limit - rise
     if slid <= 0.0:
         return 0.0
-    # Sliding starts at the share t of the move where |held + t move| = limit + t rise.
+    # Sliding starts at the fraction t of the move where |held + t move| = limit + t rise.
     a = move[0] ** 2 + move[1] ** 2 - rise**2
     b = held[0] * move[0] + held[1] * move[1] - limit * rise
     c = min(held[0] ** 2 + held[1] ** 2 - limit**2, 0.0)

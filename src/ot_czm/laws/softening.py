@@ -75,11 +75,11 @@ class Softening(Law):
         rule, exponent = RULES[self.mixed_mode], values["exponent"]
         normal, shear = fn * fn / (2 * kn), fs * fs / (2 * ks)
         if min(gn, gs) <= 2 * max(normal, shear):
-            for share in (0.0, 1.0, *(i / 64 for i in range(1, 64))):
-                energy = toughness(rule, exponent, gn, gs, share)[0]
-                at_onset = 1 / ((1 - share) / normal + share / shear)
+            for fraction in (0.0, 1.0, *(i / 64 for i in range(1, 64))):
+                energy = toughness(rule, exponent, gn, gs, fraction)[0]
+                at_onset = 1 / ((1 - fraction) / normal + fraction / shear)
                 if energy <= at_onset:
-                    mode = {0.0: "opening", 1.0: "shear"}.get(share, "mixed mode")
+                    mode = {0.0: "opening", 1.0: "shear"}.get(fraction, "mixed mode")
                     raise InputError(
                         f"{type(self).__name__}'s energy in {mode}, {energy:g}, is too small: it "
                         f"must exceed strength^2 / (2 stiffness) = {at_onset:g}. Raise the "
@@ -106,7 +106,7 @@ def _crossing(curve: Curve, constants: Array, secant: float, span: float, x: flo
 
 @kernel
 def _spent(y: float, area: float, x: float, span: float) -> float:
-    """Return the share of Gc that a proportional path has dissipated at x."""
+    """Return the fraction of Gc that a proportional path has dissipated at x."""
     return (1.0 + 2.0 * span * area - y * (1.0 + span * x)) / (1.0 + 2.0 * span)
 
 
@@ -132,9 +132,9 @@ def soften(
 
     new[DRIVING] = 0.0
     if q2 > 1.0 and secant > 0.0:
-        q, share = math.sqrt(q2), sliding / energy
+        q, fraction = math.sqrt(q2), sliding / energy
         gc, gc_slope = toughness(
-            constants[RULE], constants[EXPONENT], constants[GN], constants[GS], share
+            constants[RULE], constants[EXPONENT], constants[GN], constants[GS], fraction
         )
         qf = gc * q2 / energy
         span = max(0.5 * (qf - 1.0), 1e-12)
@@ -158,8 +158,8 @@ def soften(
             by_q, by_qf = (slope / span - secant) / q, -0.5 * slope * x / (span * q)
             for j in range(3):
                 dq = elastic[j] * (by_normal * kn if j == 0 else by_shear * ks) / q
-                dshare = ((0.0 if j == 0 else 1.0) - share) * elastic[j] / energy
-                dqf = qf * (gc_slope / gc * dshare + 2.0 * dq / q - elastic[j] / energy)
+                dfraction = ((0.0 if j == 0 else 1.0) - fraction) * elastic[j] / energy
+                dqf = qf * (gc_slope / gc * dfraction + 2.0 * dq / q - elastic[j] / energy)
                 for i in range(3):
                     tangent[i, j] = elastic[i] * (by_q * dq + by_qf * dqf)
 

@@ -16,7 +16,7 @@ class Trapezoidal(Polyline):
     Parameters
     ----------
     plateau : float or str
-        The plateau's share of the opening between the onset of damage and full separation: at
+        The plateau's fraction of the opening between the onset of damage and full separation: at
         least 0, which gives `Bilinear`, and less than 1.
 
     Examples

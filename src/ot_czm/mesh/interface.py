@@ -16,7 +16,7 @@ from ot_czm.mesh.measures import facet_quadrature
 from ot_czm.mesh.topology import Block, components
 
 # A shade over 30 degrees, so that rounding does not decide for a regular twelve-sided loop.
-_KINK_COSINE = np.cos(np.radians(30.001))
+_CORNER_COSINE = np.cos(np.radians(30.001))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Interface:
     path: np.ndarray
     facets: tuple[Faces, ...]
     path_measure: np.ndarray
-    """Each path's whole length or area, with the share of the tips that have no point."""
+    """Each path's whole length or area, with the fraction of the tips that have no point."""
     _merge: sparse.csr_matrix
     """Sums the facets' own points into the merged ones, with the sign of their normals."""
 
@@ -97,13 +97,13 @@ def _facet_points(points: np.ndarray, facets: Sequence[Faces]) -> list[np.ndarra
         cardinal = _cardinal(faces.kind, xi)
         # Integrating the polynomials passes the patch test on distorted facets too.
         weights, vectors = measure @ cardinal, cardinal.T @ area
-        shares = ELEMENTS[faces.kind].rule(4, 4)[1] @ cardinal
-        even = np.outer(measure.sum(1), shares / shares.sum())
+        fractions = ELEMENTS[faces.kind].rule(4, 4)[1] @ cardinal
+        even = np.outer(measure.sum(1), fractions / fractions.sum())
         poor = (weights < 1e-3 * even).any(1)  # as with a midside node at the quarter point
         weights[poor] = even[poor]
-        vectors[poor] = area[poor].sum(1)[:, None] * (shares / shares.sum())[:, None]
+        vectors[poor] = area[poor].sum(1)[:, None] * (fractions / fractions.sum())[:, None]
         positions = _sampling(faces.kind) @ points[faces.cells]
-        path = faces.path.repeat(len(shares))
+        path = faces.path.repeat(len(fractions))
         found.append((weights.ravel(), vectors.reshape(-1, dim), positions.reshape(-1, dim), path))
     return [np.concatenate(column) for column in zip(*found, strict=True)]
 
@@ -148,7 +148,7 @@ def _clusters(path: np.ndarray, pairs: np.ndarray, normals: np.ndarray) -> np.nd
         link = link[:, (keys[link[0]] == keys[link[1]]).all(1)]
         if not link.size:
             break
-        links.append(link[:, (normals[link[0]] * normals[link[1]]).sum(1) > _KINK_COSINE])
+        links.append(link[:, (normals[link[0]] * normals[link[1]]).sum(1) > _CORNER_COSINE])
     return components(len(path), *np.hstack(links))
 
 

@@ -62,7 +62,7 @@ class Model(Summarised, ABC):
     ) -> np.ndarray:
         """Return the exact derivatives, names by outputs, for names that are `_differentiable`.
 
-        NaN stands where there is none at these inputs, and the host then takes differences.
+        NaN stands where there is none at these inputs, and the host then takes finite differences.
         """
         raise NotImplementedError
 
@@ -70,7 +70,7 @@ class Model(Summarised, ABC):
         """Do the set-up that samples share, so that workers need not repeat it."""
 
     def _sizes(self) -> dict[str, float]:
-        """Return a size, for differences, of each input whose value tells nothing of it."""
+        """Return a size, for finite differences, of each input whose value tells nothing of it."""
         return {}
 
     def _parts(self) -> dict[str, Any]:

@@ -69,7 +69,7 @@ class Rayleigh(Parametric):
     Parameters
     ----------
     ratio : float or str
-        The share of critical damping, such as 0.05.
+        The fraction of critical damping, such as 0.05.
     frequencies : (float, float), optional
         In hertz. If the first is 0, the damping is proportional to the stiffness alone.
     modes : (int, int), optional

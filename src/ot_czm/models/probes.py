@@ -79,7 +79,7 @@ class Probe(Parametric):
     def crack_size(cls, path: "PlaceLike | None" = None) -> "Probe":
         """The cracked length in 2D, or area in 3D, of one key of ``interfaces`` or of them all.
 
-        Each point counts by the share of its fracture energy that is spent, so the size grows
+        Each point counts by the fraction of its fracture energy that is spent, so the size grows
         smoothly. A precrack counts in full.
         """
         return cls("crack_size", None if path is None else as_place(path))

@@ -76,9 +76,9 @@ class Water:
         self.floor = min(heights[block.cells].min() for block, *_ in self.facets)
         self.joint = None
         if reservoir.uplift is not None:
-            self.joint = self._stations(structure, mesh, axes[0], outward)
+            self.joint = self._sections(structure, mesh, axes[0], outward)
 
-    def _stations(
+    def _sections(
         self, structure: Structure, mesh: SplitMesh, up: int, outward: Array
     ) -> tuple[Seepage, Array]:
         """Return the joint's points in the order of the flow, and their heights."""
@@ -98,10 +98,12 @@ class Water:
                 "water cannot run along it. Check both places, and the Reservoir's up."
             )
         along = np.round((along - along.min()) / np.ptp(along), 6)
-        places, stations = np.unique(along, return_inverse=True)
-        shares = weights / np.bincount(stations, weights)[stations]
+        places, sections = np.unique(along, return_inverse=True)
+        fractions = weights / np.bincount(sections, weights)[sections]
         gaps = np.diff(places, prepend=0.0)
-        return Seepage(points, stations, shares, shares, shares, gaps, gaps), positions[:, up]
+        return Seepage(points, sections, fractions, fractions, fractions, gaps, gaps), positions[
+            :, up
+        ]
 
     def forces(self, inputs: Mapping[str, float]) -> Array:
         """Return the nodal forces of the pressure on the face."""
@@ -122,10 +124,10 @@ class Water:
                 values["added_mass"] * 7 / 8 * values["density"] * np.sqrt(deepest * depth) * sizes
             )
             # Second-order shape functions would give some nodes a negative mass.
-            shares = functions ** ELEMENTS[block.kind].order
+            fractions = functions ** ELEMENTS[block.kind].order
             normals = vectors / sizes[..., None]
             lumped = np.einsum(
-                "fq,qn,fqi,fqj->fnij", mass, shares / shares.sum(1)[:, None], normals, normals
+                "fq,qn,fqi,fqj->fnij", mass, fractions / fractions.sum(1)[:, None], normals, normals
             )
             np.add.at(blocks, block.cells, lumped)
         wet = np.flatnonzero(blocks.any((1, 2)))
@@ -141,8 +143,8 @@ class Water:
             return Seepage.dry()
         values, (layout, heights) = self.reservoir._values(inputs), self.joint
         weight, level = values["density"] * values["gravity"], values["level"]
-        if level <= heights[layout.stations == 0].min():
+        if level <= heights[layout.sections == 0].min():
             return Seepage.dry()
-        exit_level = min(heights[layout.stations == len(layout.gaps) - 1].min(), level)
+        exit_level = min(heights[layout.sections == len(layout.gaps) - 1].min(), level)
         full, tail = weight * (level - heights), weight * (exit_level - heights)
         return layout._replace(full=full, tail=tail, work=np.zeros(len(layout.gaps)))

@@ -1,7 +1,7 @@
 """Endurance-time functions: motions whose spectrum over [0, t] grows in proportion to t.
 
 As in Nozari and Estekanchi (2011), the samples are the unknowns of a least-squares fit. Here the
-misfit is that of ln Sa(T, t), and its gradient comes from the adjoint convolution.
+objective is that of ln Sa(T, t), and its gradient comes from the adjoint convolution.
 """
 
 from collections.abc import Callable
@@ -85,7 +85,7 @@ def generate_endurance_motion(
     for power in POWERS:
         options = {"maxiter": iterations // len(POWERS), "ftol": 0.0, "gtol": 0.0}
         noise = scipy.optimize.minimize(
-            fit.misfit, noise, (power,), "L-BFGS-B", True, options=options
+            fit.objective, noise, (power,), "L-BFGS-B", True, options=options
         ).x
     return Motion(fit.ground(noise) * (len(noise) - 1) * dt / target_time, dt, units="m/s2")
 
@@ -105,7 +105,7 @@ def _levels(target: Callable[[np.ndarray], ArrayLike], periods: np.ndarray) -> n
 
 
 class _Fit:
-    """The misfit of a motion that is filtered noise times a ramp, and is to end on the target."""
+    """The fit of a motion, which is filtered noise times a ramp, to the target spectrum."""
 
     def __init__(
         self, periods: np.ndarray, levels: np.ndarray, count: int, dt: float, damping: float
@@ -147,10 +147,10 @@ class _Fit:
             holder = np.maximum.accumulate(np.where(size == peak, flat, 0), 1)
             return errors, np.bincount(holder.ravel(), pull.ravel(), size.size).reshape(size.shape)
         # The true errors are shared among the near-peaks, as a p-norm would share them.
-        shares = size**power
-        return errors, shares * np.cumsum((pull / shares.cumsum(1))[:, ::-1], 1)[:, ::-1]
+        fractions = size**power
+        return errors, fractions * np.cumsum((pull / fractions.cumsum(1))[:, ::-1], 1)[:, ::-1]
 
-    def misfit(self, noise: np.ndarray, power: float) -> tuple[float, np.ndarray]:
+    def objective(self, noise: np.ndarray, power: float) -> tuple[float, np.ndarray]:
         responses = self.responses(noise)
         errors, pull = self.errors(responses, power)
         pull *= np.sign(responses) / (np.abs(responses) + 1e-6)

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import openturns as ot
-from numpy.typing import NDArray
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import suggestion
 from ot_czm.errors import InputError
 
-Array = NDArray[np.float64]
 Key = str | int
 """The name or the position of an input, an output or a limit state."""
 

@@ -7,15 +7,15 @@ import numpy as np
 import openturns as ot
 import scipy
 
+from ot_czm._arrays import Array
 from ot_czm.errors import SolveError
-from ot_czm.studies._inputs import Array
 
-_ROUNDING = 1e-12
+_EQUAL_CAPACITIES = 1e-12
 
 
 @dataclasses.dataclass(frozen=True)
 class Fit:
-    """A share `at_zero` of the capacities is zero, and the rest are lognormal."""
+    """A fraction `at_zero` of the capacities is zero, and the rest are lognormal."""
 
     median: float
     dispersion: float
@@ -36,20 +36,20 @@ class Fit:
 
     def probabilities(self, x: Array, spread: float = 0.0) -> Array:
         """Return the curve, moved by `spread` standard errors on the probit scale."""
-        share = self.at_zero
+        fraction = self.at_zero
         if not self.dispersion:
-            return np.where(x >= self.median * (1 - _ROUNDING), 1.0, share)
+            return np.where(x >= self.median * (1 - _EQUAL_CAPACITIES), 1.0, fraction)
         with np.errstate(divide="ignore"):
             z = (np.log(x / self.median) / self.dispersion).clip(-1e3, 1e3)
         slopes = np.stack([-np.ones_like(z), z])
         variance = np.einsum("in,ij,jn->n", slopes, self.covariance, slopes)
-        if share:
-            log_safe = np.log1p(-share) + scipy.special.log_ndtr(-z)
-            variance = variance * _hazard(z) ** 2 + share / (1 - share) / self.size
+        if fraction:
+            log_safe = np.log1p(-fraction) + scipy.special.log_ndtr(-z)
+            variance = variance * _hazard(z) ** 2 + fraction / (1 - fraction) / self.size
             z = -scipy.special.ndtri_exp(log_safe)
             variance /= _hazard(z) ** 2
         moved = scipy.special.ndtr(z + spread * np.sqrt(variance))
-        return moved if share else np.where(x > 0, moved, 0.0)
+        return moved if fraction else np.where(x > 0, moved, 0.0)
 
 
 def fit(values: Array, reached: Any) -> Fit | None:
@@ -62,7 +62,10 @@ def fit(values: Array, reached: Any) -> Fit | None:
     logs, exact = np.log(values[positive]), reached[positive]
     if exact.sum() < 2:
         return None
-    if np.ptp(logs[exact]) < _ROUNDING and logs.max() - logs[exact].max() < _ROUNDING:
+    if (
+        np.ptp(logs[exact]) < _EQUAL_CAPACITIES
+        and logs.max() - logs[exact].max() < _EQUAL_CAPACITIES
+    ):
         return Fit(float(values[reached].max()), 0.0, np.zeros((2, 2)), zeros / size, size)
     mean, deviation = logs.mean(), logs.std(ddof=1)
     if not exact.all():
@@ -103,11 +106,11 @@ def _derivatives(theta: Array, z: Array, exact: Any) -> tuple[float, Array, Arra
     a, b = theta
     if b <= 0:
         return np.inf, np.zeros(2), np.eye(2)
-    score, share = b * z - a, exact.mean()
+    score, fraction = b * z - a, exact.mean()
     hazard, slopes = _hazard(score), np.stack([-np.ones_like(z), z])
     terms = np.where(exact, score**2 / 2, -scipy.special.log_ndtr(-score))
-    value = terms.mean() - share * np.log(b)
+    value = terms.mean() - fraction * np.log(b)
     first = np.where(exact, score, hazard) / len(z)
     second = np.where(exact, 1.0, hazard * (hazard - score)) / len(z)
-    hessian = (slopes * second) @ slopes.T + np.diag([0, share / b**2])
-    return value, slopes @ first - [0, share / b], hessian
+    hessian = (slopes * second) @ slopes.T + np.diag([0, fraction / b**2])
+    return value, slopes @ first - [0, fraction / b], hessian

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm.errors import InputError
-from ot_czm.studies._inputs import Array, numbered
+from ot_czm.studies._inputs import numbered
 
 
 class Marginals:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm._saved import Saved
-from ot_czm.studies._inputs import Array, Key, as_sample, positions
+from ot_czm.studies._inputs import Key, as_sample, positions
 from ot_czm.studies.table import Table
 
 

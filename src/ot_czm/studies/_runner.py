@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ot_czm._arrays import Array
 from ot_czm.errors import InputError
-from ot_czm.studies._inputs import Array, as_sample, distinct, is_named, named_rows, permuted
+from ot_czm.studies._inputs import as_sample, distinct, is_named, named_rows, permuted
 
 
 class Runner:

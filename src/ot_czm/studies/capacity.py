@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import finite, whole
 from ot_czm.errors import InputError
 from ot_czm.studies import _graphs, _lognormal
-from ot_czm.studies._inputs import Array, as_sample, distinct, finite_floats, is_named
+from ot_czm.studies._inputs import as_sample, distinct, finite_floats, is_named
 from ot_czm.studies._report import Report
 from ot_czm.studies.fragility import FragilityCurves
 from ot_czm.studies.table import Table
 
 _FRACTILES = (0.16, 0.5, 0.84)
 _MEASURES = {"log": "dispersion", "deviation": "standard deviation"}
-_ROUNDING = 1e-9  # of the largest value
+_CURVE_TOLERANCE = 1e-9  # of the largest value
 
 
 class CapacityCurves(Report):
@@ -181,7 +182,7 @@ class CapacityCurves(Report):
         if measure not in _MEASURES:
             raise InputError(f"There is no measure {measure!r}. Give one of {list(_MEASURES)}.")
         found = np.full(len(self._grid), np.nan)
-        zero = _ROUNDING * np.abs(self._values).max()
+        zero = _CURVE_TOLERANCE * np.abs(self._values).max()
         for k, (values, reached) in enumerate(zip(self._values.T, self._reached.T, strict=True)):
             if measure == "deviation":
                 if reached.all() and len(values) > 1:
@@ -213,13 +214,13 @@ def _label(probability: float) -> str:
 
 
 def _has_peaked(y: Array) -> bool:
-    return bool(y[:-1].max() >= y[-1] - _ROUNDING * np.abs(y).max())
+    return bool(y[:-1].max() >= y[-1] - _CURVE_TOLERANCE * np.abs(y).max())
 
 
 def _passage(x: Array, demands: Array) -> tuple[Any, Array, Any]:
     """Return the segment where each demand is first reached, how far along, and whether it is."""
     furthest = np.maximum.accumulate(x)
-    reached = demands <= furthest[-1] + _ROUNDING * np.ptp(x)
+    reached = demands <= furthest[-1] + _CURVE_TOLERANCE * np.ptp(x)
     wanted = np.minimum(demands, furthest[-1])
     start = np.searchsorted(furthest, wanted).clip(1) - 1
     along = np.zeros(len(demands))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import POSITIVE, checked
 from ot_czm.errors import InputError
-from ot_czm.studies._inputs import Array, Key, as_sample, positions
+from ot_czm.studies._inputs import Key, as_sample, positions
 from ot_czm.studies._marginals import Marginals
 from ot_czm.studies.table import Table
 

@@ -105,7 +105,7 @@ class FragilityCurves(Report):
         return self._fit(state).dispersion
 
     def getEmpiricalPoints(self, state: Key = 0) -> ot.Sample:
-        """Return the share of samples that have reached the state, at each intensity where one did.
+        """Return the fraction of samples that have reached the state, at each of their capacities.
 
         With censoring, this is Kaplan and Meier's estimate.
         """

@@ -7,13 +7,14 @@ import numpy as np
 import openturns as ot
 import scipy
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import finite, whole
 from ot_czm.errors import InputError
-from ot_czm.studies._inputs import Array, finite_floats, positions
+from ot_czm.studies._inputs import finite_floats, positions
 from ot_czm.studies._marginals import Marginals
 from ot_czm.studies.designs import FixedDesign
 
-_ROUNDING = 1e-10
+_MATRIX_TOLERANCE = 1e-10
 _CORRECTIONS = 20
 
 
@@ -66,13 +67,13 @@ def correlation_matrix(given: Any, names: Sequence[str]) -> Array:
         (np.abs(matrix) - 1, "Give a value from -1 to 1"),
         (np.abs(matrix - matrix.T), "Give the same on the other side of the diagonal"),
     ):
-        if faults.max() > _ROUNDING:
-            i, j = np.argwhere(faults > _ROUNDING)[0]
+        if faults.max() > _MATRIX_TOLERANCE:
+            i, j = np.argwhere(faults > _MATRIX_TOLERANCE)[0]
             raise InputError(
                 f"The correlation of {names[i]!r} with {names[j]!r} is {matrix[i, j]:g}. {cure}."
             )
     values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -_ROUNDING:
+    if values[0] < -_MATRIX_TOLERANCE:
         weights = np.abs(vectors[:, 0])
         involved = [name for name, w in zip(names, weights, strict=True) if w > 0.2 * weights.max()]
         raise InputError(

@@ -7,9 +7,10 @@ import numpy as np
 import openturns as ot
 import scipy
 
+from ot_czm._arrays import Array
 from ot_czm.errors import InputError
 from ot_czm.studies import _graphs
-from ot_czm.studies._inputs import Array, described, is_named
+from ot_czm.studies._inputs import described, is_named
 from ot_czm.studies._marginals import Marginals
 from ot_czm.studies._report import Report
 from ot_czm.studies._runner import Runner

@@ -5,9 +5,10 @@ from typing import Any
 
 from UQpy.sampling.stratified_sampling.latin_hypercube_criteria import Random
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import whole
 from ot_czm.errors import InputError
-from ot_czm.studies._inputs import Array, distinct, numbered
+from ot_czm.studies._inputs import distinct, numbered
 from ot_czm.studies.iman_conover import correlation_matrix, reordered
 
 __all__ = ["ImanConover"]

@@ -1,20 +1,21 @@
-"""The share of an output's coefficient of variation that each input gives alone."""
+"""The fraction of an output's coefficient of variation that each input gives alone."""
 
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
+from ot_czm._arrays import Array
 from ot_czm._parameters import whole
 from ot_czm.errors import InputError
 from ot_czm.studies import _graphs
-from ot_czm.studies._inputs import Array, Key, described, position
+from ot_czm.studies._inputs import Key, described, position
 from ot_czm.studies._marginals import Marginals
 from ot_czm.studies._report import RunsReport
 from ot_czm.studies._runner import Runner
 from ot_czm.studies.table import Table
 
-_ROUNDING = 1e-12
+_LEAST_VARIATION = 1e-12
 
 
 class VariationSensitivities(RunsReport):
@@ -37,7 +38,7 @@ class VariationSensitivities(RunsReport):
     --------
     >>> model = ot.SymbolicFunction(["a", "b"], ["a + 2 * b"])
     >>> study = VariationSensitivities(model, ot.Normal([10.0, 10.0], [1.0, 1.0]), 10_000)
-    >>> [round(share, -1) for share in study.getCoefficients()]
+    >>> [round(fraction, -1) for fraction in study.getCoefficients()]
     [20.0, 80.0]
     """
 
@@ -103,7 +104,7 @@ class VariationSensitivities(RunsReport):
 
     def _variation(self, y: Array, random: str) -> Array:
         mean, deviation = np.abs(y.mean(axis=0)), y.std(axis=0, ddof=1)
-        varies = deviation > _ROUNDING * mean
+        varies = deviation > _LEAST_VARIATION * mean
         # A mean within its own sampling error of zero would make the ratio mere noise.
         vanishes = (y.min(axis=0) * y.max(axis=0) < 0) & (mean < 2 * deviation / len(y) ** 0.5)
         if vanishes.any():

@@ -18,7 +18,7 @@ BATCH = 100_000  # The numbers that may wait, to be solved for together.
 
 
 def from_groups(groups: Sequence[tuple[float, Array]], is_force: Array) -> Array:
-    """Return the energy's matrix in the kept unknowns and the columns, from condensed groups."""
+    """Return the energy's matrix in the kept degrees of freedom and the load columns."""
     total = np.zeros_like(groups[0][1])
     forces = len(total) - len(is_force) + np.flatnonzero(is_force)
     for modulus, condensed in groups:
@@ -42,7 +42,7 @@ def by_log_modulus(groups: Sequence[tuple[float, Array]], is_force: Array) -> Ar
 class LinearPart:
     """Sums those terms, for each change and each output.
 
-    `matrix`, dense or sparse, is the bulk's in its unknowns and load columns, and `jump` gives the
+    `matrix` is the bulk's in its degrees of freedom and load columns, and `jump` gives the
     jumps from those. `springs` is each jump's weight times its intact stiffness. `bulks` holds the
     matrix's derivative for the changes that have one, and `loads` that of `cases` for all.
     """
@@ -54,7 +54,7 @@ class LinearPart:
         self.cases, self.bulks, self.loads = cases, bulks, loads
         self.spread = sp.csr_array(jump.T * springs)
         whole = matrix + self.spread @ jump
-        n = self.unknowns = whole.shape[0] - cases.shape[1]
+        n = self.dofs = whole.shape[0] - cases.shape[1]
         if sp.issparse(whole):
             whole = sp.csr_array(whole)
             self.solve = splu(sp.csc_array(whole[:n, :n])).solve
@@ -68,7 +68,7 @@ class LinearPart:
     def add(self, inelastic: Array, factors: Array, outputs: Array) -> None:
         """Take a state, in the first column, and its adjoint for each of some outputs."""
         self.waiting.append((np.vstack([inelastic, factors]), outputs))
-        self.count += self.unknowns * (1 + len(outputs))
+        self.count += self.dofs * (1 + len(outputs))
         if self.count > BATCH:
             self.total()
 
@@ -79,7 +79,7 @@ class LinearPart:
         blocks, owners = zip(*self.waiting, strict=True)
         self.waiting, self.count = [], 0
         inelastic, factors = np.split(np.hstack(blocks), [-len(self.cases)])
-        n, loads, driven = self.unknowns, self.spread @ inelastic, self.cases.T @ factors
+        n, loads, driven = self.dofs, self.spread @ inelastic, self.cases.T @ factors
         x = np.vstack([self.solve(loads[:n] - self.columns[:, :n].T @ driven), driven])
         responses = self.columns @ x - loads[n:]
 

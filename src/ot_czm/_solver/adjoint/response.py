@@ -18,7 +18,7 @@ from ot_czm._solver.systems.sparse import SparseSystem
 Response = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 """From tangents, offsets, load factors and how open each point is, to jumps and responses."""
 
-LOOSE = 1e-12  # A pivot under this share of the intact ones means a loose body.
+LOOSE = 1e-12  # A pivot under this fraction of the intact ones means a loose body.
 STRAGGLERS = 48  # With this many more free components to solve for, they are eliminated afresh.
 
 

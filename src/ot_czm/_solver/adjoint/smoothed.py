@@ -12,7 +12,7 @@ import numpy as np
 
 from ot_czm._arrays import Array
 from ot_czm._solver.adjoint.panels import Panels
-from ot_czm._solver.adjoint.tape import Reading, Shift, Tape, Term, scaled
+from ot_czm._solver.adjoint.tape import Reading, Shift, State, Tape, Term, scaled
 from ot_czm._solver.readings import window as windows
 from ot_czm._solver.readings.smooth import Smoothed
 from ot_czm._solver.readings.window import (
@@ -141,26 +141,24 @@ class SmoothedTerms:
         for k in np.flatnonzero(self.panels.snaps).tolist():
             pieces = slice(2 * k, 2 * k + 2)
             terms.append(Shift(int(self.panels.first[k]), sign * on_place[pieces].sum()))
+            first, last = self._snap_ends(k)
             for entry, weights in on_entries.items():
                 after = (weights * self.fractions)[pieces].sum()
-                terms += self._snap_ends(k, entry, (weights[pieces].sum() - after, after))
+                ends = (
+                    Reading(first, entry, weights[pieces].sum() - after),
+                    Reading(last, entry, after),
+                )
+                terms += [reading for reading in ends if reading.weight]
         return terms, by_level
 
-    def _snap_ends(self, k: int, entry: int, weights: tuple[float, float]) -> list[Term]:
-        """Return the terms of an entry at the two ends of a snap-back, which move with it."""
-        tape, rows, sign = self.tape, self.state.rows, self.state.sign
-        steps, terms = (int(self.panels.first[k]), int(self.panels.second[k])), list[Term]()
-        for side, step, weight in zip((-1, 1), steps, weights, strict=True):
-            beside = min(max(self.segments[k] + side, 0), len(rows) - 2)
-            change = rows[beside + 1] - rows[beside]
-            rate = change[entry] / change[DISPLACEMENT]
-            if entry < tape.layout.energies:
-                rate = tape.rates[step, entry]
-            elif int(rows[beside, tape.layout.mark]) in tape.snaps:
-                rate = 0.0
-            at = tape.beside(step, side * sign * tape.clear[step], sign)
-            terms += [Reading(at, entry, weight), Shift(steps[0], weight * rate)] if weight else []
-        return terms
+    def _snap_ends(self, k: int) -> list[State]:
+        """Return the states at the two ends of a snap-back, which move with it."""
+        tape, sign = self.tape, self.state.sign
+        before, after = int(self.panels.first[k]), int(self.panels.second[k])
+        return [
+            tape.beside(step, side * sign * tape.clear[step], sign)._replace(moves_with=before)
+            for side, step in ((-1, before), (1, after))
+        ]
 
     def _released(self, weights: Array) -> list[Term]:
         """Return the terms of the released energy, to which each snap-back adds from then on."""

@@ -29,9 +29,9 @@ from ot_czm._solver.rows import (
 )
 from ot_czm.laws.base import DAMAGE, DISSIPATED, STORED
 
-CANCELLED = 1e-10  # A sum under this share of its terms is rounding.
+CANCELLED = 1e-10  # A sum under this fraction of its terms is rounding.
 PAST = 1.05  # The event that causes a snap-back lies within this many times the step across it.
-FOLD = 0.01  # A slope that changes by this share in half such a step is nearing a fold.
+FOLD = 0.01  # A slope that changes by this fraction in half such a step is nearing a fold.
 
 Seed = tuple[int, int, float]
 """An output's number, an entry of a state's row, and its weight."""
@@ -70,7 +70,7 @@ class Sweep:
         self.by_magnitude, self.by_level, self.by_origin = np.zeros((3, outputs))
         # The solver's own steps are frozen here, but may follow an event as the inputs vary. This
         # is the square of what that could do to a derivative by a logarithm.
-        self.doubt = np.zeros(outputs)
+        self.uncertainty = np.zeros(outputs)
         self.owed: dict[int, Owed] = {}
         self.last_history = 0, tape.history(0)
 
@@ -85,14 +85,16 @@ class Sweep:
                 if not isinstance(term, Reading):
                     shifts[term.step][output] += term.weight
                 elif isinstance(at := term.state, State):
-                    seeds = beside[at.parent].setdefault(id(at), (at, []))[1]
+                    seeds = beside[max(at.parent, at.moves_with)].setdefault(id(at), (at, []))[1]
                     seeds.append((output, term.entry, term.weight))
                 else:
                     taped[at].append((output, term.entry, term.weight))
 
         for step in range(len(tape.parents) - 1, -1, -1):
             for at, seeds in beside.pop(step, {}).values():
-                self._visit(at, seeds, None)
+                moved = self._visit(at, seeds, None)
+                if at.moves_with in shifts:
+                    shifts[at.moves_with] += moved
             seeds, owed = taped.pop(step, []), self.owed.pop(step, None)
             if step == tape.origin:
                 seeds += [(k, DISPLACEMENT, by) for k, by in enumerate(self.by_origin) if by]
@@ -106,7 +108,7 @@ class Sweep:
                 if tape.snaps.get(parent) == step and not tape.ends_leg[step]:
                     shifts[parent] += moved
                 elif not (tape.ends_leg[step] or self._move_with_corner(step, moved)):
-                    self.doubt += (moved * tape.travel[step]) ** 2
+                    self.uncertainty += (moved * tape.travel[step]) ** 2
 
     def slope(self, at: State) -> float:
         """Return the derivative of the control's force by its displacement, at a state."""
@@ -119,7 +121,7 @@ class Sweep:
         return at.vector[self.w.jumps :].reshape(-1, 3)
 
     def _history(self, step: int) -> Array:
-        """Return the history that a step leaves, on the side of any kink that its state is on."""
+        """Return the history that a step leaves, on the side of any corner that its state is on."""
         tape = self.tape
         if step <= tape.origin:
             return tape.history(step)
@@ -151,7 +153,7 @@ class Sweep:
             # roughly to say what history it leaves.
             earlier = self.slope(tape.beside(step, -run / 2 - sign * tape.clear[step], sign))
             if abs(earlier - slopes[0]) > FOLD * abs(slopes[0]):
-                self.doubt += (by_history * tape.travel[step]) ** 2
+                self.uncertainty += (by_history * tape.travel[step]) ** 2
         self._add_meeting((before, past._replace(parent=before.parent)), slopes, weights)
 
     def _add_meeting(
@@ -276,7 +278,7 @@ class Sweep:
             jumps, responses, factors = (
                 x[..., :-1] - by_goal * x[..., -1:] for x in (jumps, responses, factors)
             )
-        self.by_magnitude[outputs] += at.share * by_goal
+        self.by_magnitude[outputs] += at.fraction * by_goal
         self.by_level[outputs] += at.level * by_goal
         self.by_origin[outputs] += moved
         if self.linear:

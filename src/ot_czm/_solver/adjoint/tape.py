@@ -1,4 +1,4 @@
-"""The accepted steps of a walk, kept for the way back."""
+"""The accepted steps of an analysis, kept for the way back."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -22,27 +22,30 @@ from ot_czm._solver.static.analysis import NewtonHistory
 from ot_czm._solver.static.increments import FAR
 from ot_czm.laws.base import DAMAGE
 
-# A step may end on a kink, to 1e-9 of the travel. At this share of it, the side is beyond doubt.
+# A step may end on a corner, to 1e-9 of the travel. At this fraction of it, the side is certain.
 CLEAR = 1e-7
 # A step ends on a corner if that turns the slope by CORNER times the secant, and lies within the
 # fraction ON_CORNER of an increment from it.
 CORNER, ON_CORNER = 1e-4, 0.03
 SPACING = 8  # The history is kept at every so many steps, and replayed between them.
-DROP = 0.05  # The least drop in force, as a share of what the secant stiffness gains in the step.
+DROP = (
+    0.05  # The least drop in force, as a fraction of what the secant stiffness gains in the step.
+)
 
 
 class State(NamedTuple):
     """An equilibrium, reached in one step from the history of the taped step `parent`.
 
     As the inputs vary it keeps its force, or its displacement from the preloaded state. That goal
-    moves by `share` times the change in the control's magnitude, and `level` times a probe's.
+    moves by `fraction` times the change in the control's magnitude, and `level` times a probe's.
     """
 
     parent: int
     vector: Array  # The load cases and the jumps.
     holds_force: bool
-    share: float
+    fraction: float
     level: float = 0.0
+    moves_with: int = -1  # The step before a snap-back whose displacement it follows, if any.
 
 
 class Reading(NamedTuple):
@@ -68,7 +71,7 @@ def scaled(terms: list[Term], factor: float) -> list[Term]:
 
 
 class Tape:
-    """Observes a walk in the workspace `w`. The passes over the peak branch off the first."""
+    """Observes an analysis in the workspace `w`. The passes over the peak branch off the first."""
 
     def __init__(self, w: Workspace, magnitude: float, by_force: bool, preloaded: bool) -> None:
         self.w, self.layout = w, w.layout
@@ -88,7 +91,7 @@ class Tape:
             self.kept[step] = self.w.old.copy()
 
     def close(self, advance: Callable[[Array, Array], Array], history: NewtonHistory) -> None:
-        """Find the passes, the targets and the snap-backs of the finished walk.
+        """Find the passes, the targets and the snap-backs of the finished analysis.
 
         `advance` gives the new history from the jumps and the old one.
         """
@@ -134,10 +137,10 @@ class Tape:
         run = self.travel[step] - self.travel[parent]
         rise = self.loads[step, FORCE] - self.loads[parent, FORCE]
         misses = rise - run * self.slopes[[parent, step]]
-        share = abs(run) / scalars[state.MAX_TRAVEL]
-        clear = np.abs(misses) > DROP * share * scalars[state.MAX_FORCE]
+        fraction = abs(run) / scalars[state.MAX_TRAVEL]
+        clear = np.abs(misses) > DROP * fraction * scalars[state.MAX_FORCE]
         # Just before a fold the tangent is too steep to tell.
-        return bool(clear[1] and (share < 2 * FAR[1] or (clear[0] and misses.prod() > 0.0)))
+        return bool(clear[1] and (fraction < 2 * FAR[1] or (clear[0] and misses.prod() > 0.0)))
 
     def release(self, before: int) -> list[Term]:
         """Return the terms of the potential energy that the snap-back after a step loses."""
@@ -181,7 +184,7 @@ class Tape:
         return found
 
     def state(self, step: int) -> State:
-        """Return a taped state, drawn back from any kink, and what it holds as inputs vary."""
+        """Return a taped state, drawn back from any corner, and what it holds as inputs vary."""
         (vector, rate), parent = self.steps[step][SCALAR_COUNT:].reshape(2, -1), self.parents[step]
         if step <= self.origin:
             return State(parent, vector, True, 0.0)
@@ -190,7 +193,7 @@ class Tape:
             vector = vector - math.copysign(min(self.clear[step], abs(run) / 2), run) * rate
         if self.by_force and self.ends_leg[step]:
             return State(parent, vector, True, vector[FORCE] / self.magnitude)
-        return State(parent, vector, False, self._share(self.travel[step]))
+        return State(parent, vector, False, self._fraction(self.travel[step]))
 
     def beside(self, step: int, distance: float, direction: float) -> State:
         """Return the state at a distance along a step's tangent, on a leg in this direction."""
@@ -198,7 +201,7 @@ class Tape:
         travel, parent = self.travel[step] + distance, step
         while parent > self.origin and direction * (travel - self.travel[parent]) <= 0.0:
             parent = self.parents[parent]
-        return State(parent, vector + distance * rate, False, self._share(travel))
+        return State(parent, vector + distance * rate, False, self._fraction(travel))
 
     def corners(self, first: Array, second: Array) -> Array:
         """Return the fraction of each increment at which the tangents at its ends meet."""
@@ -234,7 +237,7 @@ class Tape:
                 yield before._replace(parent=parent), past._replace(parent=parent), turn
                 margin *= 4.0
 
-    def _share(self, travel: float) -> float:
+    def _fraction(self, travel: float) -> float:
         return 0.0 if self.by_force else travel / self.magnitude
 
     def values(self, entry: int, steps: Array) -> Array:

@@ -32,8 +32,8 @@ def peak_force(tape: Tape, slope: Callable[[State], float]) -> list[Term]:
         before = tape.beside(first, -tape.clear[first], 1.0)
         return [Reading(before, FORCE, 1.0), Shift(first, slope(before))]
 
-    # The slope and the force's derivative at each end and each side of the kink, from two states
-    # a side. The crest is where the slope crosses zero, be that on a side or across the kink.
+    # The slope and the force's derivative at each end and each side of the corner, from two states
+    # a side. The crest is where the slope crosses zero, be that on a side or across the corner.
     cut = tape.corners(np.array([first]), np.array([second]))[0]
     states: list[State] = []
     mix = np.zeros((4, 4))

@@ -1,6 +1,6 @@
 """A life, by jumps over cycles or one cycle at a time.
 
-The wear of the points obeys an ordinary differential equation in the number of cycles, and one
+The cyclic damage obeys an ordinary differential equation in the number of cycles, and one
 solved cycle gives its right-hand side. A jump extrapolates the rates along their trend (Adams and
 Bashforth). The cycle that follows gives the trapezoidal rule's correction, a debt that the next
 jump pays. So the method is of second order, at one cycle a jump. Its error goes as the square of
@@ -17,8 +17,8 @@ from ot_czm._solver.status import COLLAPSED, CONVERGED
 
 AIM = 1.5  # The change of the rates over a jump, in roots of the tolerance.
 REJECTED = 3.0  # A jump is taken back if the rates change by this many times the aim.
-SHORTEST = 1e-2  # A jump may always be this share of the tolerance, times the cycles so far.
-WASTED = 0.2  # The share of the tolerance that one snap may cost.
+SHORTEST = 1e-2  # A jump may always be this fraction of the tolerance, times the cycles so far.
+WASTED = 0.2  # The fraction of the tolerance that one snap may cost.
 BATCH = 256  # The cycles in one compiled call, when all are solved.
 
 
@@ -30,7 +30,7 @@ def _change(before: Reading, after: Reading) -> float:
 
 
 def _taken(before: Reading, after: Reading, fall: Array) -> Array:
-    """Return what the monotonic envelope took from each ln K, beyond the wear."""
+    """Return what the monotonic envelope took from each ln K, beyond the cyclic damage."""
     started = np.where(before.secant > 0.0, before.secant, 1.0)
     lost = np.log(started / np.maximum(after.secant, 1e-100))
     return np.maximum(lost - fall - 2.0 * after.rate, 0.0)
@@ -111,7 +111,7 @@ class Life:
         taken = _taken(before, after, fall)
         excess = _change(before, after) / self.aim if self.aim else 0.0
         self.jump = jump / max(excess, 0.5)
-        # A point that snaps back onto the envelope loses its wear, and so the cycles that made it.
+        # A point that snaps onto the envelope loses its cyclic damage, and the cycles behind it.
         driving = before.energy * before.rate * self.free
         if (
             jump * (driving @ (taken > 0.0))

@@ -17,31 +17,33 @@ from ot_czm._solver.static.stepping import march
 from ot_czm._solver.status import CONVERGED
 from ot_czm.errors import SolveError
 from ot_czm.laws.base import DAMAGE
-from ot_czm.laws.nguyen import KN, ONSET, SECANT, effective_opening, steady_wear, wear_down
+from ot_czm.laws.nguyen import KN, ONSET, SECANT, cyclic_damage, degrade, effective_opening
 
 UNBREAKABLE = 4.0**8  # Times the cycles' maximum.
 # A step under force control aims 1% too far. At zero force that would shut the whole crack, and
-# contact is slow to solve. So zero is approached through these shares of the peak, the last of
+# contact is slow to solve. So zero is approached through these fractions of the peak, the last of
 # which stands in for it.
 TOWARDS_ZERO = (1.5e-2, 2e-4)
 
 
 class Reading(NamedTuple):
-    """What a cycle shows of each point that can wear."""
+    """What a cycle shows of each point that cycles can damage."""
 
     rate: Array  # The fall of the logarithm of its stiffness, per cycle.
     energy: Array  # What it stores at its widest, and so how much its stiffness matters.
-    secant: Array  # As a share of the intact stiffness.
-    zone: float  # The points past their strength, each counted by the share of it that it carries.
+    secant: Array  # As a fraction of the intact stiffness.
+    zone: (
+        float  # The points past their strength, each counted by the fraction of it that it carries.
+    )
 
 
 def _swing(peak: float, valley: float) -> list[float]:
     """Return the forces from a peak down to a valley of the same sign, or almost to zero."""
     forces = [peak]
-    for share in TOWARDS_ZERO:
-        if valley / peak >= share:
+    for fraction in TOWARDS_ZERO:
+        if valley / peak >= fraction:
             return [*forces, valley]
-        forces.append(share * peak)
+        forces.append(fraction * peak)
     return forces
 
 
@@ -66,7 +68,7 @@ def _read(
         for turn in range(len(turns) - 1 if secant > 0.0 else 0):
             one = effective_opening(own, jumps[turns[turn], point])
             other = effective_opening(own, jumps[turns[turn + 1] - 1, point])
-            found[0, i] += steady_wear(own, min(one, other), max(one, other))
+            found[0, i] += cyclic_damage(own, min(one, other), max(one, other))
             widest = max(widest, max(one, other))
         found[1, i], found[2, i] = weights[point] * own[KN] * secant * widest**2, secant
         zone += secant * widest / own[ONSET]
@@ -75,7 +77,7 @@ def _read(
 
 def _weaken(points: Array, constants: Array, history: Array, fall: Array) -> None:
     for i, point in enumerate(points):
-        wear_down(constants[i], history[point], fall[i])
+        degrade(constants[i], history[point], fall[i])
 
 
 _compiled_read = _compile.cached(numba.njit, _read, "laws/nguyen.py")

@@ -19,7 +19,7 @@ from ot_czm._solver.systems.influence import System
 from ot_czm.errors import SolveError
 from ot_czm.laws.base import DAMAGE, DISSIPATED
 
-SHORTEST = 1e-7  # A step, as a share of the curve's size.
+SHORTEST = 1e-7  # A step, as a fraction of the curve's size.
 MAX_CRAWL = 300  # Steps in a row, each under a thousandth of the longest, before the path is left.
 MAX_STEPS = 200_000
 TAIL = 10.0  # How far a collapse is traced by default, in displacements at the limit load.

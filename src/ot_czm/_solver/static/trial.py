@@ -26,7 +26,7 @@ from ot_czm._solver.state import (
 )
 
 RESIDUAL_TOLERANCE = 1e-10  # On the norm of the tractions, as a fraction of its largest so far.
-FALL = 0.03  # The most that a predictor lets the force fall, as a share of the largest.
+FALL = 0.03  # The most that a predictor lets the force fall, as a fraction of the largest.
 
 
 @point_kernel
@@ -80,11 +80,13 @@ def predict(w: Workspace, distance: float, frozen: bool) -> None:
     way, and all of it if `frozen`, the cracks stay as they are.
     """
     rate, slope = w.vectors[LAST_RATE], w.vectors[LAST_RATE, FORCE]
-    share = 1.0 if slope >= 0.0 else min(FALL * w.scalars[MAX_FORCE] / abs(slope * distance), 1.0)
-    share = 0.0 if frozen else share
-    shift(w.vectors[TRIAL], w.vectors[LAST], share * distance, rate)
-    if share < 1.0:
-        add(w.vectors[TRIAL], (1.0 - share) * distance, w.vectors[ELASTIC])
+    fraction = (
+        1.0 if slope >= 0.0 else min(FALL * w.scalars[MAX_FORCE] / abs(slope * distance), 1.0)
+    )
+    fraction = 0.0 if frozen else fraction
+    shift(w.vectors[TRIAL], w.vectors[LAST], fraction * distance, rate)
+    if fraction < 1.0:
+        add(w.vectors[TRIAL], (1.0 - fraction) * distance, w.vectors[ELASTIC])
     copy(w.vectors[RATE], rate)
     constrain(w, DISPLACEMENT, w.vectors[TRIAL, DISPLACEMENT])
 

@@ -1,6 +1,6 @@
-"""The linear part of a problem: its unknowns, its load columns and its condensation.
+"""The linear part of a problem: its degrees of freedom, its load columns and its condensation.
 
-Displacements are ``u = P [q, c]``, with q the unknowns and c a factor for each load column. A
+Displacements are ``u = P [q, c]``, with degrees of freedom q and a factor c for each load column. A
 column prescribes displacements or applies forces. The derivative of the potential energy by its
 factor is its response: the reaction, or minus the displacement that the forces work on. So one
 symmetric matrix in [q, c] holds loads and probes alike.
@@ -41,9 +41,9 @@ class Bulk:
         self.is_force = np.array([column.is_force for column in columns])
         values = np.stack([(v if is_force else dofs.lift(v)).ravel() for v, is_force in columns], 1)
         self.forces = sp.csr_array(values * self.is_force)
-        unknowns, self.node = dofs.prolongation(), dofs.nodes
+        free_dofs, self.node = dofs.prolongation(), dofs.nodes
         self.size = len(self.node)
-        self.expand = sp.hstack([unknowns, sp.csr_array(values * ~self.is_force)], "csr")
+        self.expand = sp.hstack([free_dofs, sp.csr_array(values * ~self.is_force)], "csr")
         self.jump = assembly.local_jumps(mesh) @ self.expand
         self.jump.eliminate_zeros()
 
@@ -54,7 +54,7 @@ class Bulk:
             for _, nodes in assembly.batches(mesh, cells):
                 inside[nodes] = 1.0
             self.owner[inside > 0] = group
-            self.touches[group] = inside.repeat(mesh.dim) @ abs(unknowns) > 0
+            self.touches[group] = inside.repeat(mesh.dim) @ abs(free_dofs) > 0
         self.is_kept = self.touches.sum(0) > 1
         self.is_kept[self.jump.indices[self.jump.indices < self.size]] = True
         self.kept = np.flatnonzero(self.is_kept)
@@ -76,7 +76,7 @@ class Bulk:
         return sp.csr_array(elastic - (work + work.T) if work.nnz else elastic)
 
     def condense(self, matrix: sp.csr_array, group: int) -> Array:
-        """Return one group's `matrix`, condensed onto the kept unknowns and the columns."""
+        """Return one group's `matrix`, condensed onto the kept degrees of freedom and columns."""
         inner = np.flatnonzero(self.touches[group] & ~self.is_kept)
         kept = np.concatenate([self.kept, self.size + np.arange(len(self.is_force))])
         try:

@@ -17,22 +17,22 @@ from ot_czm._solver.systems.bulk import Bulk
 
 
 class Layout(NamedTuple):
-    """The jump components that a system has, and the kept unknowns behind them."""
+    """The jump components that a system has, and the kept degrees of freedom behind them."""
 
     bulk: Bulk
     dim: int  # Components a point.
     slots: Array  # The place of each among the three a point that the laws have.
     weights: Array
     kept: Array
-    jump: tuple[Array, Array, Array]  # From the kept unknowns, as CSR arrays.
+    jump: tuple[Array, Array, Array]  # From the kept degrees of freedom, as CSR arrays.
     column_jumps: Array
 
     @classmethod
-    def of(cls, bulk: Bulk, components: Array | slice, unknowns: Array | slice) -> "Layout":
-        """Return the layout of some of a bulk's components and kept unknowns."""
+    def of(cls, bulk: Bulk, components: Array | slice, dofs: Array | slice) -> "Layout":
+        """Return the layout of some of a bulk's components and kept degrees of freedom."""
         weights, kept, jump = (
             bulk.mesh.interface.weights,
-            bulk.kept[unknowns],
+            bulk.kept[dofs],
             bulk.jump[components],
         )
         part, slots = jump[:, kept], bulk.slots[components]
@@ -51,7 +51,7 @@ def _add_group(
     matrix: Array, stiffness: Array, loads: Array, first: bool,
     modulus: float, condensed: Array, cases: Array, is_force: Array,
 ) -> None:  # fmt: skip
-    """Add a group to the kept unknowns' `stiffness`, their `loads`, and the corner of `matrix`."""
+    """Add a group to the condensed `stiffness` and `loads`, and to the corner of `matrix`."""
     n, m = len(stiffness), len(matrix) - len(cases)
     for i in range(n):
         for j in range(i, n):
@@ -90,7 +90,7 @@ def _fill(
     matrix: Array, inverse: Array, loads: Array, driven: Array, scale: Array,
     jump: tuple[Array, Array, Array], solved: Array, integers: Array, routines: tuple[int, int],
 ) -> int:  # fmt: skip
-    """Eliminate the kept unknowns z from the energy ``(z'Sz + 2 z'loads + |Bz + driven - e|^2)/2``.
+    """Eliminate z from the energy ``(z'Sz + 2 z'loads + |Bz + driven - e|^2)/2``.
 
     `inverse` arrives as S. Return LAPACK's status.
     """

@@ -30,7 +30,7 @@ from ot_czm._solver.algebra.native import address, call_python
 from ot_czm._solver.state import RATE, STEP, TRIAL, Workspace
 from ot_czm.laws.base import DAMAGE
 
-# Pivots, as shares of the intact ones. Under the first, a sweep would lose too many digits; under
+# Pivots, as fractions of the intact ones. Under the first, a sweep loses too many digits; under
 # the second, a body has come loose.
 SWEEP_FLOOR, PIVOT_FLOOR = 1e-4, 1e-7
 SOFTEST = 1e-5  # Stands in for an intact pivot that is itself rounding, as on a lone joint element.

@@ -1,7 +1,7 @@
 """Cracks that only open, as on a plane of symmetry.
 
 If neither the loads nor any opening cause a slip, the slips stay zero and can be left out. That
-halves the unknowns in 2D, and leaves a third of them in 3D.
+halves the degrees of freedom in 2D, and leaves a third of them in 3D.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from ot_czm._solver.systems.bulk import Bulk
 from ot_czm._solver.systems.condensed import Layout
 from ot_czm._solver.systems.influence import System
 
-# A coupling under this share of the diagonal is rounding. Its effect would go as its square.
+# A coupling under this fraction of the diagonal is rounding. Its effect would go as its square.
 NO_COUPLING = 1e-9
 LOADS = PROBES // 2  # The load cases that act. The others are probes.
 
@@ -25,7 +25,7 @@ def _uncoupled(block: Array, rows: Array, columns: Array) -> bool:
 
 
 class Opening:
-    """Leaves out the slips before the dense inverse, where they have unknowns of their own."""
+    """Leaves out the slips before the dense inverse, if they have their own degrees of freedom."""
 
     def __init__(self, bulk: Bulk) -> None:
         jump, dim = bulk.jump[:, bulk.kept], bulk.mesh.dim

@@ -13,7 +13,7 @@ from ot_czm._solver.rows import DISPLACEMENT, FORCE
 from ot_czm._solver.state import RATE, STEP, TRIAL, Workspace
 from ot_czm._solver.systems.bulk import Bulk
 
-# A pivot under this share of its diagonal entry means a loose body. Springs this much softer than
+# A pivot under this fraction of its diagonal means a loose body. Springs this much softer than
 # the bulk then hold it for the step; they pull on nothing at convergence.
 LOOSE, SLACK = 1e-11, 1e-10
 
@@ -64,11 +64,11 @@ class SparseSystem:
         w, n = self.w, self.bulk.size
         trial, (step, rate) = w.vectors[TRIAL], w.vectors[[STEP, RATE]]
         jumps = w.jumps + self.bulk.slots
-        tractions, unknowns = jumps + len(w.traction), slice(len(trial) - n, None)
+        tractions, dofs = jumps + len(w.traction), slice(len(trial) - n, None)
         laws, whole, factors, unstable = self._factorise()
 
         x = np.zeros((self.matrix.shape[0], 2))
-        x[:, 0], x[n, 1] = np.concatenate([trial[unknowns], trial[: w.jumps : 2]]), 1.0
+        x[:, 0], x[n, 1] = np.concatenate([trial[dofs], trial[: w.jumps : 2]]), 1.0
         if self.by_force:
             x[n, 0] = trial[FORCE]
         t = laws @ (self.jump @ x - np.outer(trial[jumps], [1.0, 0.0]))
@@ -81,7 +81,7 @@ class SparseSystem:
         d, responses = self.jump @ x, (self.matrix @ x + self.spread @ t)[n:]
         for k, vector in enumerate((step, rate)):
             vector[: w.jumps : 2], vector[1 : w.jumps : 2] = x[n:, k], responses[:, k]
-            vector[jumps], vector[tractions], vector[unknowns] = d[:, k], t[:, k], x[:n, k]
+            vector[jumps], vector[tractions], vector[dofs] = d[:, k], t[:, k], x[:n, k]
             if self.by_force:
                 vector[DISPLACEMENT], vector[FORCE] = -responses[0, k], x[n, k]
         step -= trial
@@ -123,6 +123,6 @@ class SparseSystem:
         n, intact = self.bulk.size, self.w.stiffness[self.bulk.slots]
         whole = self._with_interface(intact)
         loads = self.spread @ (intact * jumps - tractions).T - whole[:, n:] @ factors.T
-        unknowns = self._solved(whole, loads)
-        nodal = self.bulk.expand @ (self.combine @ np.vstack([unknowns, factors.T]))
+        dofs = self._solved(whole, loads)
+        nodal = self.bulk.expand @ (self.combine @ np.vstack([dofs, factors.T]))
         return nodal.T.reshape(len(factors), *self.bulk.mesh.points.shape)

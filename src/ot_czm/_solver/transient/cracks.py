@@ -26,10 +26,10 @@ DGETRF = get_cython_function_address("scipy.linalg.cython_lapack", "dgetrf")
 FREE, RELIEF, JUMP, RESIDUAL, RELIEF_STEP, JUMP_STEP, PRESSURE, WORK, SCALE, TO_STRESS = range(10)
 MAX_TRACTION, ACTIVE, UNSTABLE, REACH, EVALUATIONS, LAST_RESIDUAL, FACTORISATIONS = range(7)
 
-TOLERANCE = 1e-6  # On tractions, as a share of the largest so far.
+TOLERANCE = 1e-6  # On tractions, as a fraction of the largest so far.
 ITERATIONS = 200
-FLOOR = 1e-11  # This share of the intact stiffness keeps a loose body's matrix regular.
-STALE = 0.02  # A tangent that has moved by less than this share is not factorised again.
+FLOOR = 1e-11  # This fraction of the intact stiffness keeps a loose body's matrix regular.
+STALE = 0.02  # A tangent that has moved by less than this fraction is not factorised again.
 
 
 class Cracks(NamedTuple):
@@ -227,8 +227,8 @@ def equilibrate(c: Cracks, flexibility: Array) -> int:
             else:
                 high, high_slope = at, here
             if high < math.inf:
-                share = low_slope / (low_slope - high_slope)
-                length = low + (high - low) * min(max(share, 0.1), 0.9)
+                fraction = low_slope / (low_slope - high_slope)
+                length = low + (high - low) * min(max(fraction, 0.1), 0.9)
             elif at >= longest:
                 return RUNAWAY
             else:

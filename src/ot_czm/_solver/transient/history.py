@@ -16,7 +16,7 @@ from ot_czm._solver.transient.reduction import Matrices, factorised
 from ot_czm._solver.transient.stepping import POINT_JUMP, POINT_PRESSURE, Operator, Scheme, Seepage
 from ot_czm.errors import SolveError
 
-PRELOAD_STEPS, STATIC_HALVINGS, MAX_CREEP, MAX_SETTLING, MAX_HALVINGS = 10, 3, 80, 500, 12
+PRELOAD_STEPS, STATIC_HALVINGS, MAX_RELAXATIONS, MAX_SETTLING, MAX_HALVINGS = 10, 3, 80, 500, 12
 CHUNK, CHUNK_ENTRIES = 200, 2_000_000  # The most steps, and numbers, recorded in one compiled call.
 
 
@@ -38,7 +38,7 @@ def intact(matrices: Matrices, jumps: Array) -> Any:
 
 
 class History:
-    """One sample on its way through time. `jumps` gives the scaled jumps from the unknowns z."""
+    """One sample's time history. `jumps` gives the scaled jumps from the degrees of freedom z."""
 
     def __init__(
         self,
@@ -109,7 +109,7 @@ class History:
             if status in (CONVERGED, COLLAPSED):
                 break
             if not dt and depth == STATIC_HALVINGS:
-                done += self._creep(loads[done], row + done)
+                done += self._relax(loads[done], row + done)
             elif status == RUNAWAY and depth == MAX_HALVINGS:  # A loose body with no mass.
                 self.collapsed = True
             else:
@@ -130,10 +130,10 @@ class History:
         self.collapsed = status == COLLAPSED
         return taken, status
 
-    def _creep(self, goal: Array, row: int) -> bool:
+    def _relax(self, goal: Array, row: int) -> bool:
         """Find a far equilibrium, or the collapse, by ever longer time steps, each from rest."""
         moved = False
-        for step in range(MAX_CREEP):
+        for step in range(MAX_RELAXATIONS):
             moved |= self._march(self.dt * 2 ** (step // 4), goal[None], row) > 0
             self.motion[stepping.VELOCITY :] = 0.0
             if self.collapsed or self._advance(0.0, goal[None], row)[0]:

@@ -1,7 +1,8 @@
 """The bulk in Craig and Bampton's coordinates, whole or reduced.
 
-Displacements are ``u = Psi z + Phi y``. The unknowns z make the jumps, and Psi is the static shape
-that each imposes. The rest, y, is motion with the cracks tied: all of it, or a few shapes Phi.
+Displacements are ``u = Psi z + Phi y``. The degrees of freedom z make the jumps, and Psi is the
+static shape that each imposes. The rest, y, is motion with the cracks tied: all of it, or a few
+shapes Phi.
 """
 
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
 from ot_czm._arrays import Array
 
 # The most that the omitted shapes may change the stiffness which the interface and the ground meet
-# in one time step, as a share of it.
+# in one time step, as a fraction of it.
 ERROR = 1e-3
 SLOW = 0.5  # The modes that turn by less than this many radians a step are all kept.
 FIRST_MODES, MAX_MODES = 10, 320
@@ -27,17 +28,17 @@ class Matrices(NamedTuple):
     stiffness: Any
     mass: Any
     loads: Array  # A column for the ground's acceleration along each axis, then the preloads.
-    static: Array  # Psi, on the tied unknowns.
+    static: Array  # Psi, on the tied degrees of freedom.
     shapes: Array | None  # Phi.
 
     def gauges(self, rows: Array) -> Array:
-        """Return in these coordinates some linear forms of the unknowns, z first."""
+        """Return in these coordinates some linear forms of the degrees of freedom, z first."""
         edge = self.static.shape[1]
         inner = rows[:, edge:] if self.shapes is None else rows[:, edge:] @ self.shapes
         return np.hstack([rows[:, :edge] + rows[:, edge:] @ self.static, inner])
 
     def expanded(self, coordinates: Array) -> Array:
-        """Return the unknowns, z first, from these coordinates."""
+        """Return the degrees of freedom, z first, from these coordinates."""
         z, y = np.split(coordinates, [self.static.shape[1]])
         return np.append(z, self.static @ z + (y if self.shapes is None else self.shapes @ y))
 
@@ -80,7 +81,7 @@ def lowest_modes(
 def transformed(
     stiffness: sp.csr_array, root: sp.csr_array, loads: Array, edge: int, dt: float | None
 ) -> Matrices:
-    """Return the matrices for `edge` leading unknowns z, reduced for a time step if one is given.
+    """Return the matrices for `edge` leading degrees of freedom z, reduced if given a time step.
 
     They stay whole if too many modes are slow enough to matter.
     """

@@ -22,7 +22,7 @@ from ot_czm.laws.base import DAMAGE, DISSIPATED, STORED
 X, VELOCITY, ACCELERATION, LAGGED = range(4)
 # The columns of a point's record. Its jumps and its total tractions follow, `dim` of each.
 POINT_DAMAGE, POINT_DISSIPATED, POINT_STORED, POINT_PRESSURE, POINT_JUMP = range(5)
-LEAK = 1e-3  # A crack's resistance to seepage, as a share of the intact joint's.
+LEAK = 1e-3  # A crack's resistance to seepage, as a fraction of the intact joint's.
 
 
 class Scheme(NamedTuple):
@@ -38,7 +38,7 @@ class Scheme(NamedTuple):
 
     @classmethod
     def of(cls, dt: float, radius: float) -> "Scheme":
-        """Return the scheme that keeps the share `radius` of the highest frequencies each step."""
+        """Return the scheme that has the spectral `radius` at infinite frequency."""
         alpha_m, alpha_f = (2 * radius - 1) / (radius + 1), radius / (radius + 1)
         gamma = 0.5 + alpha_f - alpha_m
         beta, rate = (gamma + 0.5) ** 2 / 4, 1 / dt if dt else 0.0
@@ -51,20 +51,20 @@ class Operator(NamedTuple):
 
     flexibility: Array  # G.
     relief: Array  # The displacements that each unit of r takes away, a row for each.
-    jumps: Array  # The scaled jumps from the leading unknowns.
+    jumps: Array  # The scaled jumps from the leading degrees of freedom.
     response: Array  # The displacements from each entry of the drive, a row for each.
     callback: int  # Or else the `id` of what solves for them, in Python.
 
 
 class Seepage(NamedTuple):
-    """Water that runs along a joint, past stations, from the reservoir to the far edge."""
+    """Water that runs along a joint, past sections, from the reservoir to the far edge."""
 
     points: Array
-    stations: Array  # Of each of those points.
-    shares: Array  # Each point's share of its station.
+    sections: Array  # Of each of those points.
+    fractions: Array  # Each point's fraction of its section.
     full: Array  # The pressure at each under the reservoir's head, and under the far edge's.
     tail: Array
-    gaps: Array  # From each station to the one before.
+    gaps: Array  # From each section to the one before.
     work: Array
 
     @classmethod
@@ -75,16 +75,16 @@ class Seepage(NamedTuple):
 @kernel
 def _seep(s: Seepage, c: Cracks, factor: float) -> None:
     """Set the water's pressure. It loses head only where the joint is still whole."""
-    for station in range(len(s.gaps)):
-        s.work[station] = LEAK
+    for section in range(len(s.gaps)):
+        s.work[section] = LEAK
     for k in range(len(s.points)):
-        s.work[s.stations[k]] += s.shares[k] * (1.0 - c.old[s.points[k], DAMAGE])
+        s.work[s.sections[k]] += s.fractions[k] * (1.0 - c.old[s.points[k], DAMAGE])
     total, before = 0.0, 0.0
-    for station in range(len(s.gaps)):
-        total += s.gaps[station] * (before + s.work[station])
-        before, s.work[station] = s.work[station], total
+    for section in range(len(s.gaps)):
+        total += s.gaps[section] * (before + s.work[section])
+        before, s.work[section] = s.work[section], total
     for k in range(len(s.points)):
-        pressure = s.full[k] + (s.tail[k] - s.full[k]) * s.work[s.stations[k]] / total
+        pressure = s.full[k] + (s.tail[k] - s.full[k]) * s.work[s.sections[k]] / total
         c.vectors[PRESSURE, c.slopes.shape[1] * s.points[k]] = factor * max(pressure, 0.0)
 
 

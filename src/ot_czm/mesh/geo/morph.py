@@ -21,7 +21,7 @@ from ot_czm.mesh.topology import Block
 Entity = tuple[int, int]
 Positions = dict[Entity, np.ndarray]
 
-# How firmly a sliding boundary holds its spacing: a length, as a share of the boundary's own.
+# How firmly a sliding boundary holds its spacing: a length, as a fraction of the boundary's own.
 _FIRMNESS = (0.2, 0.01)
 _STIFFENINGS = 4
 
@@ -116,9 +116,9 @@ class Morph:
                 rows = self._skin(entity)[inside]
                 self._cache[entity] = _solver(rows[:, inside]), rows[:, ~inside]
             solve, coupling = self._cache[entity]
-            misfit = (shift - guess)[nodes[~inside]]
-            shift[own] = guess[own] - solve(coupling @ misfit)
-            if entity in self._anchored and np.abs(misfit).max() > 1e-9 * np.ptp(self._points):
+            residual = (shift - guess)[nodes[~inside]]
+            shift[own] = guess[own] - solve(coupling @ residual)
+            if entity in self._anchored and np.abs(residual).max() > 1e-9 * np.ptp(self._points):
                 adrift[entity] = self._points[own] + shift[own]
         for entity, nearest in (project(adrift) if adrift else {}).items():
             shift[self._own[entity]] = nearest - self._points[self._own[entity]]

@@ -15,7 +15,7 @@ from ot_czm.models.structure import Structure
 # unit width. The condensed matrix is analytic within pi of them, so the error falls twelvefold with
 # each node. It is checked all the same, and large problems are condensed afresh instead.
 NODES, ERROR = 13, 1e-11
-MAX_UNKNOWNS, MAX_KEPT = 60_000, 1_500
+MAX_DOFS, MAX_KEPT = 60_000, 1_500
 _ANGLES = np.pi * (np.arange(NODES) + 0.5) / NODES
 _DEGREES = np.arange(NODES)
 
@@ -52,7 +52,7 @@ class Group:
         """Return a modulus, and the matrix at unit modulus, from every material's values."""
         own = [values[member] for member in self.members]
         modulus = own[0]["E"] if self.scale else 1.0
-        small = bulk.size <= MAX_UNKNOWNS and len(bulk.kept) <= MAX_KEPT
+        small = bulk.size <= MAX_DOFS and len(bulk.kept) <= MAX_KEPT
         if self.by_poisson and small and not shape:
             nu, dim = own[0]["nu"], bulk.mesh.dim
             ratio = bulk.section.lame_ratio(nu)

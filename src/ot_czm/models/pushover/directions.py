@@ -20,7 +20,7 @@ from ot_czm.models.pushover.analysis import Analysis
 from ot_czm.models.pushover.problem import Sample
 from ot_czm.models.structure import Structure
 
-# As shares of an input. A condensed matrix has more rounding, so its step is wider.
+# As fractions of an input. A condensed matrix has more rounding, so its step is wider.
 STEP, CONDENSED_STEP = 1e-6, 2e-4
 
 

@@ -12,7 +12,7 @@ from ot_czm._solver.adjoint.partials import Partials
 from ot_czm._solver.adjoint.response import DenseResponse, Response, SparseResponse
 from ot_czm._solver.adjoint.smoothed import SmoothedTerms
 from ot_czm._solver.adjoint.sweep import Sweep
-from ot_czm._solver.adjoint.tape import Reading, Shift, State, Tape, Term, scaled
+from ot_czm._solver.adjoint.tape import Reading, State, Tape, Term, scaled
 from ot_czm._solver.history import Loading
 from ot_czm._solver.readings.events import Crossing
 from ot_czm._solver.readings.smooth import Smoothed
@@ -120,7 +120,9 @@ class Run:
         sizes = {o.curve: np.abs(self.solution.measure(o.curve, rows)).max() for o in outputs}
         limits = MAX_UNCERTAINTY * np.array([sizes[output.curve] for output in outputs])
         missing = np.array([output.terms is None for output in outputs])
-        scale[(scale * np.sqrt(sweep.doubt) > limits) | missing | (not self._is_regular())] = np.nan
+        scale[
+            (scale * np.sqrt(sweep.uncertainty) > limits) | missing | (not self._is_regular())
+        ] = np.nan
         total[directions.blocked] = by_point[:, directions.blocked] = np.nan
         by_width = np.outer(directions.width / self.sample.width, thick * values)
         return Slopes(total * scale + by_width, by_point * scale)
@@ -196,12 +198,11 @@ class Run:
 
     def _at_onset(self, name: str, crossing: Crossing) -> list[Term]:
         """The onset is a corner of the curve, and so moves as a snap-back of no height does."""
-        tape, (entry, *_) = self.tape, self._entries(name) or [0]
+        tape = self.tape
         step, after = (int(row[tape.layout.mark]) for row in (crossing.before, crossing.after))
         tape.snaps[step], sign = after, np.sign(tape.travel[after] - tape.travel[step])
         before = tape.beside(step, -sign * tape.clear[step], sign)
-        rate = tape.rates[step, entry] if entry < tape.layout.energies else 0.0
-        return [*self.read(name, step, before), Shift(step, rate)]
+        return self.read(name, step, before._replace(moves_with=step))
 
     def _at_size(self, name: str, crossing: Crossing) -> tuple[list[Term] | None, Array]:
         tape, weights = self.tape, self.solution.size_weights(self.solution.probe(name))
@@ -302,6 +303,6 @@ def _on_own_history(whole: Run, name: str, loading: Loading) -> Slopes:
     tape, level = run.tape, run.named_level(name)
     if loading.by_force:  # The solver's forces are at unit thickness.
         level = (level - loading.targets[-1] * run.directions.width) / run.sample.width
-    at = tape.state(tape.end)._replace(holds_force=loading.by_force, share=0.0, level=1.0)
+    at = tape.state(tape.end)._replace(holds_force=loading.by_force, fraction=0.0, level=1.0)
     terms = None if run.history.collapsed else run.read(name, tape.end, at)
     return run.slopes([Output(name, value, terms)], level)

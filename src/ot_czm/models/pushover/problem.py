@@ -31,9 +31,9 @@ from ot_czm.models.structure import Structure
 # The condensed path needs about five dense matrices of its size. It loses digits as the interface
 # grows stiffer than the elements beside it.
 MAX_DENSE, MAX_PENALTY = 14_000, 5e3
-# From this size on, the sparse path is quicker in 2D if the interface is this share of the mesh.
+# From this size on, the sparse path is quicker in 2D if the interface is this fraction of the mesh.
 # benchmarks/scaling.py measures it.
-CROSSOVER, CROSSOVER_SHARE = 12_000, 0.1
+CROSSOVER, CROSSOVER_FRACTION = 12_000, 0.1
 # In 3D the factors grow faster than the mesh. These need about 20 GB, on each path.
 MAX_SOLID, MAX_SPARSE_SOLID = 1_000_000, 150_000
 MAX_DISPLACEMENT = 1e4  # In sizes of the structure. Further still, rounding could pass for a force.
@@ -92,7 +92,7 @@ class Problem:
     ) -> None:
         if mesh.dim == 3 and mesh.points.size > MAX_SOLID:
             raise InputError(
-                f"The mesh has {mesh.points.size:,} unknowns, and the limit in 3D is "
+                f"The mesh has {mesh.points.size:,} degrees of freedom, and the limit in 3D is "
                 f"{MAX_SOLID:,}. Coarsen it away from the cracks, or use its symmetry."
             )
         self.structure, self.control, self.preload = structure, control, preload
@@ -182,18 +182,22 @@ class Problem:
         size = max(len(self.bulk.kept), len(self.bulk.slots))
         if solver == "condensed" and size > MAX_DENSE:
             raise InputError(
-                f"The condensed solver takes up to {MAX_DENSE} interface unknowns, and this model "
+                f"The condensed solver takes up to {MAX_DENSE} interface degrees of freedom, and "
+                "this model "
                 f"has {size}. Use solver='auto', or a coarser mesh along the cracks."
             )
         fits = (4 + len(self.groups)) * size**2 <= 5 * MAX_DENSE**2
-        slower = self.bulk.mesh.dim == 2 and size > max(CROSSOVER, CROSSOVER_SHARE * self.bulk.size)
+        slower = self.bulk.mesh.dim == 2 and size > max(
+            CROSSOVER, CROSSOVER_FRACTION * self.bulk.size
+        )
         suits = fits and not slower and sample.penalty <= MAX_PENALTY
         dense = suits if solver == "auto" else solver != "sparse"
         if not dense and self.bulk.mesh.dim == 3 and self.bulk.size > MAX_SPARSE_SOLID:
             raise InputError(
-                f"The sparse solver takes up to {MAX_SPARSE_SOLID:,} unknowns in 3D, and this "
+                f"The sparse solver takes up to {MAX_SPARSE_SOLID:,} degrees of freedom in 3D, "
+                "and this "
                 f"model has {self.bulk.size:,}. For the condensed one, keep the interface under "
-                f"{MAX_DENSE:,} unknowns (it has {size:,}), and its stiffness under "
+                f"{MAX_DENSE:,} degrees of freedom (it has {size:,}), and its stiffness under "
                 f"{MAX_PENALTY:g} E per element size (it is {sample.penalty:.3g})."
             )
         return dense

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 2_000_000
 SOLVERS = ("auto", "sparse")
-COLLAPSE = 0.01  # The default jump at collapse, as a share of the structure's size.
+COLLAPSE = 0.01  # The default jump at collapse, as a fraction of the structure's size.
 
 
 def _of_kind(given: Any, kind: type, name: str) -> Any:
@@ -75,7 +75,7 @@ class Transient(Frozen, Refinable):
         The jump across a crack that ends the run as a collapse, which reaches every limit state.
         By default, 1% of the structure's size.
     spectral_radius : float
-        The share of the highest frequencies that the generalised-alpha scheme keeps at each step.
+        The fraction of the highest frequencies that the generalised-alpha scheme keeps in a step.
     solver : {"auto", "sparse"}
         The default reduces the bulk, unless it has hundreds of modes that the time step resolves.
 

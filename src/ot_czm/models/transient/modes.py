@@ -16,7 +16,7 @@ from ot_czm.mesh.splitting import SplitMesh
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SWAY = 0.06  # The largest displacement in a picture, as a share of the structure's size.
+SWAY = 0.06  # The largest displacement in a picture, as a fraction of the structure's size.
 
 
 class Modes(Saved):

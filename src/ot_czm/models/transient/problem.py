@@ -70,7 +70,8 @@ class TransientProblem:
         self.edge, self.extent = len(bulk.kept), bulk.extent
         if self.edge > MAX_EDGE or self.edge * bulk.size > MAX_COUPLING:
             raise InputError(
-                f"The model has {bulk.size} unknowns, {self.edge} of them on the cracks. A "
+                f"The model has {bulk.size} degrees of freedom, {self.edge} of them on the "
+                "cracks. A "
                 f"Transient takes up to {MAX_EDGE} there, and {MAX_COUPLING:.0e} for the product "
                 "of the two. Use a coarser mesh along the cracks."
             )

@@ -55,7 +55,7 @@ class Recording:
         jumps = steps.points[..., POINT_JUMP : POINT_JUMP + self.dim]
         found = {
             # Summed from what is whole, so that a crack right through gives exactly 1.
-            "crack_ratio": self._share(damage),
+            "crack_ratio": self._fraction(damage),
             "opening": jumps[..., 0].max(1, initial=0.0),
             "sliding": np.sqrt((jumps[..., 1:] ** 2).sum(2).max(1, initial=0.0)),
         }
@@ -73,7 +73,7 @@ class Recording:
         whole = {name: np.concatenate(pieces) for name, pieces in self.pieces.items()}
         return {name: c.cumsum() if name in ENERGY_CURVES else c for name, c in whole.items()}
 
-    def _share(self, damage: Array) -> Array:
+    def _fraction(self, damage: Array) -> Array:
         cracked, whole = damage @ self.weights, (1.0 - damage) @ self.weights
         return cracked / (cracked + whole) if len(self.weights) else cracked
 

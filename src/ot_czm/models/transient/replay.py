@@ -28,7 +28,7 @@ class Analysis(Protocol):
 
 
 class State(NamedTuple):
-    unknowns: Array
+    dofs: Array
     points: Array
 
 
@@ -87,8 +87,8 @@ class Replay:
                 return
 
     def _fields(self, step: int) -> Fields:
-        (unknowns, points), structure = self.states[step], self.problem.structure
-        nodal = self.problem.expand @ self.matrices.expanded(unknowns)
+        (dofs, points), structure = self.states[step], self.problem.structure
+        nodal = self.problem.expand @ self.matrices.expanded(dofs)
         jump, traction = np.hsplit(points[:, POINT_JUMP:], 2)
         solids = [each._solid(each._values(self.inputs)) for each in structure._materials.values()]
         return Fields._recovered(

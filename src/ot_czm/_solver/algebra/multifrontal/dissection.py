@@ -10,15 +10,15 @@ import scipy.sparse as sp
 from ot_czm import _compile
 from ot_czm._arrays import Array
 
-LEAF = 32  # Unknowns under which a piece is not cut further.
+LEAF = 32  # Degrees of freedom under which a piece is not cut further.
 
-# A front eliminates OWN unknowns from rank FIRST on, and so changes LATER others, which are listed
+# A front eliminates OWN rows from rank FIRST on, and so changes LATER others, which are listed
 # from LISTED on. Its update of those lies at TAIL in the stack. A child of 0 means none.
 FIRST, OWN, LATER, LISTED, TAIL, PARITY, LEFT, RIGHT = range(8)
 
 
 class Tree(NamedTuple):
-    """The fronts, each before its children. The first holds the unknowns that are kept."""
+    """The fronts, each before its children. The first holds the kept degrees of freedom."""
 
     fronts: Array
     order: Array  # The unknown of each rank.
@@ -48,7 +48,7 @@ def _dissect(
 ) -> int:
     """Cut pieces in two at the median, and put the separator last. Return the number of fronts.
 
-    `lists` has the unknowns sorted by `far` along each axis. Each piece is a run in all of them.
+    `lists` has the rows sorted by `far` along each axis. Each piece is a run in all of them.
     """
     pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = 0, lists.shape[1], 0, LEFT
     waiting, count = 1, 1
@@ -93,7 +93,7 @@ def _outline(
     indptr: Array, indices: Array, fronts: Array, order: Array, rank: Array,
     seen: Array, later: Array,
 ) -> int:  # fmt: skip
-    """List each front's later unknowns, unsorted. Return the stack's size, or -1 for no room.
+    """List each front's later rows, unsorted. Return the stack's size, or -1 for no room.
 
     A front's children have the other parity, so two stacks let it be built where it is to wait.
     """
@@ -123,7 +123,7 @@ def _outline(
 
 
 def tree(matrix: sp.csr_array, inner: Array, kept: Array, positions: Array) -> Tree:
-    """Return the fronts that eliminate `inner`, whose unknowns lie at these `positions`."""
+    """Return the fronts that eliminate the degrees of freedom `inner`, at these `positions`."""
     indptr, indices, size = *pattern(matrix), matrix.shape[0]
     fronts, count = np.zeros((2 * len(inner) + 1, RIGHT + 1), np.intp), 1
     fronts[0, [FIRST, OWN]] = len(inner), len(kept)

@@ -23,7 +23,7 @@ from ot_czm._solver.algebra.multifrontal.dissection import (
 )
 from ot_czm._solver.algebra.native import DPOTRF, DSYRK, DTRSM, address, call_c
 
-SINGULAR = 1e-13  # A pivot, as a share of its diagonal entry.
+SINGULAR = 1e-13  # A pivot, as a fraction of its diagonal entry.
 BATCH = 64  # Fronts in one compiled call. Between calls, Ctrl-C is heard.
 ROUTINES = DPOTRF, DTRSM, DSYRK
 LETTERS = np.frombuffer(b"LRTN", np.uint8).copy()
