@@ -22,7 +22,8 @@ def test_each_law_through_unloading_and_reloading(name):
 def test_the_sparse_solver_gives_the_same():
     outputs = ["peak_force", "peak_displacement", "last_force", "dissipated_energy"]
     dense, sparse = (exact(beam(solver=s, smooth=True), BEAM, outputs) for s in ("auto", "sparse"))
-    assert sparse == pytest.approx(dense, rel=1e-5, abs=1e-9)
+    sizes = np.abs(list(BEAM.values()))[:, None]
+    assert (np.abs(sparse - dense) * sizes < 1e-6 * np.abs(dense * sizes).max(0)).all()
 
 
 @pytest.mark.parametrize("smooth", [True, False])
@@ -37,7 +38,9 @@ def test_preloads_and_probes_at_levels():
     sag = czm.Probe.displacement(czm.Box(x=60, y=0), "y")
     probes = {"early": sag.at(force="when"), "late": sag.at(displacement="where")}
     model = beam(preload=czm.Force(czm.Box(x=200), x="N"), probes=probes, smooth=True)
-    assert_matches(model, BEAM | {"N": -300.0, "where": 0.05, "when": 600.0}, tolerance=5e-4)
+    assert_matches(
+        model, BEAM | {"N": -300.0, "where": 0.05, "when": 600.0}, step=2e-5, tolerance=5e-4
+    )
 
 
 @pytest.mark.parametrize("force", [-550.0, -2000.0], ids=["carried", "collapsed"])

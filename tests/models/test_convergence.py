@@ -4,7 +4,6 @@ import contextlib
 import io
 import pickle
 import re
-import warnings
 from pathlib import Path
 
 import convergence as structures
@@ -292,8 +291,9 @@ def test_bad_arguments_are_refused(arguments, message):
 def test_the_manual_shows_what_the_error_does_to_a_probability():
     page = (Path(__file__).parents[2] / "docs" / "convergence.md").read_text("utf-8")
     code, names = "\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), {}
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    with contextlib.redirect_stdout(io.StringIO()), pytest.warns(czm.AccuracyWarning) as caught:
         exec(code, names)
+    assert "stiff elements" in [getattr(each.message, "cause", None) for each in caught]
     plt.close("all")
     assert names["study"].error["peak_force"] == pytest.approx(0.086, abs=0.003)
     probabilities = [names[each].getEventProbability() for each in ("first", "second")]

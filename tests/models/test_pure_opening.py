@@ -46,7 +46,7 @@ def assert_alike(ours, plain, tolerance=1e-6):
 # On the last six, a long step of Newton's hides a tooth of the curve, or lands on the next one.
 @pytest.mark.parametrize("seed", [*range(30), 64, 68, 90, 154, 165, 286])
 def test_events_match_newton(seed, by_events):
-    model, inputs = mirrored(seed)
+    model, inputs = mirrored(seed, smooth=False)
     assert_alike(model._solved(inputs).history, plainly(model, inputs))
     assert by_events == [True]
     result = model.run(**inputs)

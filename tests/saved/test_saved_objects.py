@@ -24,6 +24,8 @@ from ot_czm.models.pushover.analysis import Analysis
 
 pytest.importorskip("ot_czm.uqpy", exc_type=ImportError)
 HERE = Path(__file__).parent
+# Their revision has risen since format 0, so their rows can be read but are not served.
+PUSHOVERS = {"pushover", "cycled", "collapsed", "followed", "joint", "random_field", "curve"}
 LOAD = """
 import json, pathlib, pickle, sys, warnings
 import saved_objects
@@ -128,19 +130,15 @@ def test_a_saved_store_opens_whole_and_serves_the_rows_that_still_hold(archive):
     store = czm.Store(folder / "store.sqlite")
     kept = [np.array(store.sample(study)[1]).tolist() for study in store.studies]
     assert kept == list(expected["store"].values())
-    solved = []
+    corrected = PUSHOVERS if folder.name.startswith("format_0") else set()
     for name, (function, rows) in saved_objects.stored_functions(store.path).items():
-        before = len(store.studies)
-        values = function(rows)
+        served = np.array(store.sample(function)[1]).tolist()
+        assert served == ([] if name in corrected else expected["store"][name]), name
+        values = np.ravel(function(rows)).tolist()
+        assert name in corrected or values == np.ravel(served).tolist()
         function.close()
-        if len(store.studies) > before:
-            solved.append(name)
-        else:
-            assert np.ravel(values).tolist() == np.ravel(expected["store"][name]).tolist()
-    print(solved)
-    assert [np.array(store.sample(study)[1]).tolist() for study in store.studies][
-        : len(kept)
-    ] == kept
+    after = [np.array(store.sample(study)[1]).tolist() for study in store.studies]
+    assert after[: len(kept)] == kept and len(after) == len(kept) + len(corrected)
 
 
 def test_a_newer_format_is_refused(monkeypatch):

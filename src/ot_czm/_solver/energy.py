@@ -94,19 +94,28 @@ def energies(w: Workspace) -> Energies:
 
 
 @kernel
+def _work_done(w: Workspace, work: float) -> float:
+    return max(w.scalars[MAX_WORK], abs(work - w.scalars[ORIGIN_WORK]))
+
+
+@kernel
 def imbalance(w: Workspace, found: Energies) -> tuple[float, float]:
     """Return the increment's work that no energy accounts for, and the tolerance on it."""
     work, stored, dissipated = found
     scalars = w.scalars
     lost = work - scalars[WORK] - stored + scalars[STORED_ENERGY]
     lost -= dissipated - scalars[DISSIPATED_ENERGY]
-    done = max(scalars[MAX_WORK], abs(work - scalars[ORIGIN_WORK]))
-    tolerance = ENERGY_TOLERANCE * done
-    if dissipated > scalars[DISSIPATED_ENERGY]:
-        tolerance = min(
-            tolerance, DISSIPATION_TOLERANCE * max(dissipated, LEAST_DISSIPATION * done)
-        )
-    return lost, tolerance + 1e-9 * abs(stored)
+    return lost, ENERGY_TOLERANCE * _work_done(w, work) + 1e-9 * abs(stored)
+
+
+@kernel
+def dissipation_tolerance(w: Workspace, found: Energies) -> float:
+    """Return the imbalance up to which the dissipation does not depend on the increment's size."""
+    work, stored, dissipated = found
+    if dissipated <= w.scalars[DISSIPATED_ENERGY]:
+        return math.inf
+    least = LEAST_DISSIPATION * _work_done(w, work)
+    return DISSIPATION_TOLERANCE * max(dissipated, least) + 1e-9 * abs(stored)
 
 
 @kernel

@@ -34,7 +34,7 @@ from ot_czm._solver.readings.window import (
 from ot_czm._solver.rows import DISPLACEMENT, FORCE, RELEASED_ENERGY
 
 STEP = 1e-5  # Of the finite differences by the window and by its means, which need no solve.
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 
 def _slopes(function: Callable[[Array], Array], at: Array, sizes: Array) -> Array:

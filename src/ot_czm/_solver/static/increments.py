@@ -11,7 +11,13 @@ from typing import NamedTuple
 
 from ot_czm._compile import kernel, point_kernel
 from ot_czm._solver import state
-from ot_czm._solver.energy import Energies, energies, imbalance, zero_parted_force
+from ot_czm._solver.energy import (
+    Energies,
+    dissipation_tolerance,
+    energies,
+    imbalance,
+    zero_parted_force,
+)
 from ot_czm._solver.peak import BAND
 from ot_czm._solver.rows import DISPLACEMENT, FORCE
 from ot_czm._solver.state import ELASTIC, LAST, LAST_RATE, RATE, TRIAL, Workspace
@@ -115,6 +121,7 @@ def increment_error(w: Workspace, leg: Leg, increment: Increment) -> Error:
     zero_parted_force(w)
     found = energies(w)
     unbalanced, tolerance = imbalance(w, found)
+    tolerance = min(tolerance, dissipation_tolerance(w, found))
     run, rise = trial[DISPLACEMENT] - last[DISPLACEMENT], trial[FORCE] - last[FORCE]
     ahead, behind = rise - run * w.vectors[LAST_RATE, FORCE], run * w.vectors[RATE, FORCE] - rise
     larger, smaller = max(abs(ahead), abs(behind)), min(abs(ahead), abs(behind))
