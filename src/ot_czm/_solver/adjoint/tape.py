@@ -8,6 +8,7 @@ import numpy as np
 
 from ot_czm._arrays import Array
 from ot_czm._solver import state
+from ot_czm._solver.readings.smooth import FINE
 from ot_czm._solver.rows import (
     DISPLACEMENT,
     DISSIPATED_ENERGY,
@@ -28,9 +29,8 @@ CLEAR = 1e-7
 # fraction ON_CORNER of an increment from it.
 CORNER, ON_CORNER = 1e-4, 0.03
 SPACING = 8  # The history is kept at every so many steps, and replayed between them.
-DROP = (
-    0.05  # The least drop in force, as a fraction of what the secant stiffness gains in the step.
-)
+# The least drop in force, as a fraction of what the secant stiffness gains in the step.
+DROP = 0.05
 
 
 class State(NamedTuple):
@@ -127,20 +127,25 @@ class Tape:
             self.ends_leg[end] |= (
                 self.travel[end] == self.travel[self.end] and not history.collapsed
             )
-        released = self.scalars[:, RELEASED_ENERGY]
-        lossy = steps[released[steps] != released[parents[steps]]].tolist()
-        self.snaps = {self.parents[step]: step for step in lossy if self._drops(step)}
+        self.snaps = {self.parents[step]: step for step in steps[self._drops(steps)].tolist()}
 
-    def _drops(self, step: int) -> bool:
-        """Tell a snap-back from a step whose loss of energy is only an error of integration."""
-        parent, scalars = self.parents[step], self.scalars[step]
-        run = self.travel[step] - self.travel[parent]
-        rise = self.loads[step, FORCE] - self.loads[parent, FORCE]
-        misses = rise - run * self.slopes[[parent, step]]
-        fraction = abs(run) / scalars[state.MAX_TRAVEL]
-        clear = np.abs(misses) > DROP * fraction * scalars[state.MAX_FORCE]
+    def _drops(self, steps: Array) -> Array:
+        """Tell which steps are snap-backs. A loss of energy may be only an error of integration."""
+        parents, scalars = np.array(self.parents)[steps], self.scalars[steps]
+        run = self.travel[steps] - self.travel[parents]
+        rise = self.loads[steps, FORCE] - self.loads[parents, FORCE]
+        misses = rise - run * self.slopes[[parents, steps]]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fraction = np.abs(run) / scalars[:, state.MAX_TRAVEL]
+        clear = np.abs(misses) > DROP * fraction * scalars[:, state.MAX_FORCE]
+        lossy = scalars[:, RELEASED_ENERGY] != self.scalars[parents, RELEASED_ENERGY]
+        # A fall within the least increment of a smooth output's pass may free next to no energy.
+        lossy |= (
+            (scalars[:, state.IS_CONTINUED] > 0) & (fraction < 2 * FINE) & (run * misses[1] < 0.0)
+        )
         # Just before a fold the tangent is too steep to tell.
-        return bool(clear[1] and (fraction < 2 * FAR[1] or (clear[0] and misses.prod() > 0.0)))
+        is_short = fraction < 2 * FAR[1]
+        return lossy & clear[1] & (is_short | (clear[0] & (misses.prod(0) > 0.0)))
 
     def release(self, before: int) -> list[Term]:
         """Return the terms of the potential energy that the snap-back after a step loses."""

@@ -30,6 +30,9 @@ from ot_czm.laws.base import DAMAGE
 # and over its very top.
 FAR, NEAR, IN_BAND, AT_TOP = (3e-2, 2e-4), (3e-3, 2e-4), (2e-7, 5e-5), (1e-9, 1e-9)
 DROP_IN_BAND = 1e-6  # The least increment across a snap-back in the band.
+# Where the force's tolerance is given, it is also the least increment. That shrinks by the first
+# factor across a snap-back, or a fall whose error is over the second times the tolerance.
+DROP_PER_TOLERANCE, STEEP = 0.02, 10.0
 TOP_DEPTH = 1e-4  # A crest within this fraction of the peak may be the very top.
 # From this many points on, corners are slight, and the tolerance in the band grows as the square.
 MANY_POINTS, MAX_SLACK = 300, 100.0
@@ -166,7 +169,8 @@ def _relative_tolerance(w: Workspace, plan: Plan, leg: Leg, error: Error) -> tup
     drops = error.is_snap_back or not error.is_balanced
     given = given_tolerance(w, plan)
     if given > 0.0:
-        return given, min(given, DROP_IN_BAND) if drops else given
+        drops = drops or error.force > STEEP * given * w.scalars[state.MAX_FORCE]
+        return given, min(DROP_PER_TOLERANCE * given, DROP_IN_BAND) if drops else given
     if plan.by_force and _may_hide_limit(w, leg, error):
         return AT_TOP
     if not top >= (1.0 - BAND) * plan.level > 0.0:

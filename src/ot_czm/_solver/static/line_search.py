@@ -12,9 +12,11 @@ from ot_czm._solver.algebra.linalg import copy, shift
 from ot_czm._solver.rows import DISPLACEMENT, FORCE
 from ot_czm._solver.state import BASE, GOAL, STEP, TRIAL, Workspace
 from ot_czm._solver.static.trial import evaluate, holds_force
+from ot_czm.laws.base import DAMAGE
 
 SLOPE_TOLERANCE = 0.25  # A search ends where the slope is this fraction of its first value.
 MAX_CUTS = 16
+BREAK_BISECTIONS = 10
 
 
 @kernel
@@ -57,6 +59,29 @@ def search(w: Workspace, slope: float, first: float, longest: float) -> float:
         else:
             length = min(3.0 * length, 1.0 if length < 1.0 else math.inf, longest)
     return sign * length
+
+
+@kernel
+def count_broken(w: Workspace) -> int:
+    count = 0
+    for point in range(len(w.new)):
+        count += w.new[point, DAMAGE] >= 1.0
+    return count
+
+
+@kernel
+def stop_after_break(w: Workspace, broken: int) -> None:
+    """Draw TRIAL back towards BASE, to just past where more than `broken` points are broken.
+
+    A point that breaks stops softening, so the next stable state may lie close behind.
+    """
+    shift(w.vectors[STEP], w.vectors[TRIAL], -1.0, w.vectors[BASE])
+    low, high = 0.0, 1.0
+    for cut in range(BREAK_BISECTIONS + 1):
+        length = high if cut == BREAK_BISECTIONS else 0.5 * (low + high)
+        shift(w.vectors[TRIAL], w.vectors[BASE], length, w.vectors[STEP])
+        evaluate(w)
+        low, high = (low, length) if count_broken(w) > broken else (length, high)
 
 
 @kernel

@@ -9,10 +9,10 @@ import math
 
 from ot_czm._compile import kernel, point_kernel
 from ot_czm._solver import state
-from ot_czm._solver.algebra.linalg import add, is_finite
+from ot_czm._solver.algebra.linalg import add, copy, is_finite
 from ot_czm._solver.algebra.native import call_python
 from ot_czm._solver.rows import DISPLACEMENT
-from ot_czm._solver.state import LAST, STEP, TRIAL, Workspace
+from ot_czm._solver.state import BASE, LAST, STEP, TRIAL, Workspace
 from ot_czm._solver.static import line_search
 from ot_czm._solver.static.trial import evaluate, holds_displacement, meet_constraint, residual_of
 from ot_czm._solver.status import COLLAPSED, CONVERGED, FAILED
@@ -32,6 +32,9 @@ FIRST_VISCOSITY = 1e-2  # As a fraction of the intact stiffness.
 PROGRESS = 0.9  # An iteration makes progress if it leaves this fraction of the best residual.
 NOISE_RESIDUAL = 100.0  # In tolerances. Under this, a residual that makes no progress is round-off.
 TRUST_RADIUS = 2.0  # A correction is trusted to this multiple of the distance already moved.
+# For a smooth output, a relaxation must end at the very next stable state. So it stops after each
+# of the first few points that break, and goes on from there by viscous steps.
+STOPS_AT_BREAKS = 6
 
 
 @kernel
@@ -105,6 +108,7 @@ def equilibrate(w: Workspace, system: System, strategy: int, predicted: bool) ->
     runaway, best, viscosity = _runaway_distance(w), math.inf, FIRST_VISCOSITY
     # Only a whole correction from the true tangent surely meets the constraint, and gives the rate.
     may_stop = predicted and strategy != FULL_NEWTON
+    stops = STOPS_AT_BREAKS if strategy == RELAX and w.scalars[state.IS_CONTINUED] else 0
     evaluate(w)
     for iteration in range(patience if strategy == RELAX else MAX_ITERATIONS):
         # Check the residual.
@@ -118,7 +122,7 @@ def equilibrate(w: Workspace, system: System, strategy: int, predicted: bool) ->
 
         # Solve for a correction.
         whole = strategy == FULL_NEWTON or not predicted or residual <= 1.0
-        viscous = iteration >= SEARCH_ITERATIONS and not whole
+        viscous = (iteration >= SEARCH_ITERATIONS or 0 < stops < STOPS_AT_BREAKS) and not whole
         if viscous:
             line_search.add_viscosity(w, viscosity)
         unstable, slope = _correction(w, system)
@@ -139,6 +143,9 @@ def equilibrate(w: Workspace, system: System, strategy: int, predicted: bool) ->
             residual < PROGRESS * best and iteration < FULL_STEP_ITERATIONS
         )
         best, predicted = min(best, residual) if iteration else math.inf, True
+        broken = line_search.count_broken(w) if stops else 0
+        if stops:
+            copy(w.vectors[BASE], w.vectors[TRIAL])
         if viscous:
             descends = whole or (slope < 0.0 and (stable or viscosity == 1.0))
             viscosity = line_search.viscous_step(w, slope, trusted if descends else 0.0, viscosity)
@@ -150,4 +157,7 @@ def equilibrate(w: Workspace, system: System, strategy: int, predicted: bool) ->
             may_stop, moved = may_stop and taken == 1.0, moved if taken < math.inf else math.inf
         if moved > runaway:
             return COLLAPSED if strategy == RELAX else FAILED, unstable
+        if stops and line_search.count_broken(w) > broken:
+            line_search.stop_after_break(w, broken)
+            stops, may_stop, best, viscosity = stops - 1, False, math.inf, FIRST_VISCOSITY
     return FAILED, unstable

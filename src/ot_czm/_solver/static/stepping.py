@@ -69,7 +69,9 @@ def _accept_or_retry(
         if not increments.is_least(increment, tolerance):
             increments.cut_back(w, plan, increment, error, tolerance)
             return CONVERGED, STANDARD
-        if not error.is_balanced:
+        # Newton's method may have passed a stable state, which a smooth output must not.
+        may_skip = w.scalars[state.IS_CONTINUED] and increments.breaks_a_point(w)
+        if may_skip or not error.is_balanced:
             w.scalars[state.INCREMENT_SIZE] = increment.size
             return CONVERGED, RELAX
     increments.grow(w, plan, leg, increment, error, tolerance, relaxed)
