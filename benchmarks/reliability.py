@@ -16,7 +16,7 @@ from structures import JOBS
 import ot_czm as czm
 
 INDICES = np.linspace(1.0, 5.0, 16)
-SAMPLED, SAMPLES = (3, 8, 13), 4000  # The thresholds that are sampled. The scatter is about 3%.
+SAMPLED, SAMPLES = (3, 8, 13), 600  # The thresholds that are sampled, and how often.
 
 
 class Study:
@@ -69,14 +69,18 @@ class Study:
         return form.beta[-1] if form.iterations[-1] < form.n_iterations else np.nan
 
     def sorm_over_sampling(self, threshold):
+        """Return the ratio of the probabilities, and the sampling's coefficient of variation."""
         if (result := self.in_openturns(threshold, ot.SORM)) is None:
-            return np.nan
+            return np.nan, np.nan
         ot.RandomGenerator.SetSeed(0)
-        sampling = ot.PostAnalyticalImportanceSampling(result)
+        # FORM's half-space is a control variate, so that few samples are needed.
+        sampling = ot.PostAnalyticalControlledImportanceSampling(result)
         sampling.setBlockSize(SAMPLES)
         sampling.setMaximumOuterSampling(1)
         sampling.run()
-        return result.getEventProbabilityBreitung() / sampling.getResult().getProbabilityEstimate()
+        sampled = sampling.getResult()
+        ratio = result.getEventProbabilityBreitung() / sampled.getProbabilityEstimate()
+        return ratio, sampled.getCoefficientOfVariation()
 
 
 def index_of(result):
@@ -97,7 +101,8 @@ def main(names, smooth, quick):
         if not quick:
             free = np.array([index_of(study.without_derivatives(t)) for t in thresholds])
             difference = f"{np.nanmax(np.abs(found - free[:, None])):.4f}"
-            ratios = ", ".join(f"{study.sorm_over_sampling(thresholds[k]):.2f}" for k in SAMPLED)
+            sampled = (study.sorm_over_sampling(thresholds[k]) for k in SAMPLED)
+            ratios = ", ".join(f"{ratio:.2f} ± {scatter:.2f}" for ratio, scatter in sampled)
         causes = ", ".join(getattr(each.message, "cause", "") for each in caught)
         print("", name, *converged, difference, ratios, causes, "", sep=" | ", flush=True)
 

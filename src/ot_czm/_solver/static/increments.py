@@ -196,6 +196,12 @@ def is_least(increment: Increment, tolerance: Tolerance) -> bool:
     return increment.size <= 1.01 * tolerance.least_size
 
 
+@point_kernel
+def size_to_relax(w: Workspace, leg: Leg, increment: Increment) -> float:
+    """Return the increment across a snap-back. Too near a fold, an unstable state would pass."""
+    return max(increment.size, DROP_IN_BAND * _travel(w, leg) * w.scalars[state.IS_CONTINUED])
+
+
 @kernel
 def cut_back(
     w: Workspace, plan: Plan, increment: Increment, error: Error, tolerance: Tolerance
