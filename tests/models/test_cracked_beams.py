@@ -217,14 +217,17 @@ def test_wide_ranges_of_inputs_all_solve(name):
         )
 
 
-def test_rewinding_the_sweeps_for_the_second_pass_changes_nothing(monkeypatch):
+# A smooth output has increments of its own, and in a mix of modes the dissipation feels them.
+@pytest.mark.parametrize(("smooth", "tolerance"), [(False, 1e-6), (True, 1e-5)])
+def test_rewinding_the_sweeps_for_the_second_pass_changes_nothing(monkeypatch, smooth, tolerance):
     # Here points that were folded before the rewind close again after it.
     model, means = robustness.solid()
+    model = czm.Pushover(model.structure, model._analysis.control, model.steps, smooth=smooth)
     values = 222029.709, 127975.676, 156797.745, 40.9492536, 65.7419403, 0.135698647, 1.01602713
     inputs = dict(zip(means, values, strict=True))
     rewound = model.run(**inputs)
     monkeypatch.setattr("ot_czm._solver.static.analysis.rewind", lambda *_: None)
-    assert_alike(rewound, model.run(**inputs))
+    assert_alike(rewound, model.run(**inputs), tolerance)
 
 
 def test_a_stiff_material_elsewhere_costs_a_soft_crack_no_accuracy():

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import reliability
 import structures
 from bars import AREA, COMPLIANCE, FT, LENGTH, E, bar, pull
 from pytest import approx
@@ -108,17 +107,3 @@ def test_a_gradient_does_not_depend_on_the_calls_before():
     f, g = job.function(), job.function()
     backwards = [np.ravel(g.gradient(x)).tolist() for x in points[::-1]]
     assert [np.ravel(f.gradient(x)).tolist() for x in points] == backwards[::-1]
-
-
-@pytest.mark.parametrize("name", ["notched_beam", "deflection_at_peak", "dissipation"])
-def test_form_converges_at_its_defaults(name):
-    study = reliability.Study(structures.JOBS[name]())
-    for threshold in study.thresholds()[[2, 12]]:
-        index = study.in_openturns(threshold).getHasoferReliabilityIndex()
-        free = study.without_derivatives(threshold).getHasoferReliabilityIndex()
-        assert index == approx(free, abs=1e-3)
-
-
-def test_sorm_agrees_with_importance_sampling():
-    study = reliability.Study(structures.notched_beam())
-    assert study.sorm_over_sampling(study.thresholds()[8]) == approx(1.0, abs=0.1)

@@ -9,7 +9,7 @@ from ot_czm._saved import Saved
 from ot_czm._threads import OneThread
 from ot_czm.batch.task import Failure
 from ot_czm.errors import InputError, SolveError
-from ot_czm.hosts.differences import HESSIAN_WIDENING, Differences
+from ot_czm.hosts.differences import Differences
 
 CHOICES = ("auto", "differences")
 
@@ -76,7 +76,7 @@ class Derivatives(Saved):
 
     def _steps(self, x: np.ndarray) -> np.ndarray:
         """Return the Hessian's steps. An input with no given size may be a rounded zero."""
-        step, scales = HESSIAN_WIDENING * self.differences.step, self.differences.scales
+        step, scales = self.differences.hessian_step, self.differences.scales
         steps = step * scales
         if len(automatic := np.flatnonzero(np.isnan(scales))):
             steps[automatic] = self.differences.axes(x, automatic, step)[0]

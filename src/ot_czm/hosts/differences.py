@@ -15,7 +15,7 @@ from ot_czm.errors import InputError
 # A cohesive model's outputs as solved oscillate, once for each interface point. The step
 # is wide so as to see the trend, and a second difference needs a wider one still.
 DEFAULT_STEP = 1e-2
-HESSIAN_WIDENING = 3.0
+HESSIAN_WIDENING, MOST_WIDENING = 3.0, 10.0
 # A relative change in the outputs below this may be rounding alone.
 LEAST_CHANGE = 1e-9
 
@@ -45,6 +45,12 @@ class Differences:
             what = f"The scale of {name!r}"
             self.scales[names.index(name)] = checked(size, POSITIVE, what)
 
+    @property
+    def hessian_step(self) -> float:
+        task = self.evaluator.task
+        span = task.model._hessian_span(task.outputs)
+        return min(max(HESSIAN_WIDENING * self.step, span), MOST_WIDENING * self.step)
+
     def gradient(self, x: np.ndarray, which: np.ndarray) -> np.ndarray:
         """Return the derivatives by the inputs with these indices, inputs by outputs."""
         h, centre, up, down = self.axes(x, which, self.step)
@@ -58,7 +64,7 @@ class Differences:
 
     def hessian(self, x: np.ndarray, which: np.ndarray) -> np.ndarray:
         """Return the second derivatives by these inputs, inputs by inputs by outputs."""
-        h, centre, up, down = self.axes(x, which, HESSIAN_WIDENING * self.step)
+        h, centre, up, down = self.axes(x, which, self.hessian_step)
         size, moves = len(which), h[:, None] * np.eye(len(x))[which]
         if np.isnan(up + down).any():  # At the edge of a range, the stencil moves one step inward.
             x = x + np.isnan(down[:, 0]) @ moves - np.isnan(up[:, 0]) @ moves

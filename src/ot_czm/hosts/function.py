@@ -64,7 +64,8 @@ class ModelFunction(Hosted, SavedFunction, ot.Function):
         By default the gradient is exact where the model allows: see `getDerivativeMethods`.
     step : float, default 0.01
         The step of a gradient's central differences, as a fraction of each input's size. The
-        Hessian's step is three times as wide.
+        Hessian's step is three times as wide, or up to 0.1 for an output that is read at the
+        position of a peak.
     scales : dict, optional
         Sizes to use in place of the current values of some inputs, whatever the point.
     workers : int, optional

@@ -57,6 +57,10 @@ class Model(Summarised, ABC):
         """Return the inputs by which `_derivatives` can differentiate all of these outputs."""
         return set()
 
+    def _hessian_span(self, outputs: Sequence[str]) -> float:
+        """Return the fraction of an input that a Hessian must span to show the outputs' trend."""
+        return 0.0
+
     def _derivatives(
         self, inputs: Mapping[str, float], names: Sequence[str], outputs: Sequence[str]
     ) -> np.ndarray:

@@ -197,9 +197,11 @@ def is_least(increment: Increment, tolerance: Tolerance) -> bool:
 
 
 @point_kernel
-def size_to_relax(w: Workspace, leg: Leg, increment: Increment) -> float:
-    """Return the increment across a snap-back. Too near a fold, an unstable state would pass."""
-    return max(increment.size, DROP_IN_BAND * _travel(w, leg) * w.scalars[state.IS_CONTINUED])
+def rests_on_fold(w: Workspace, leg: Leg, unstable: int) -> bool:
+    """Tell whether a relaxation was so short that the unstable side of a fold passed its test."""
+    is_short = w.scalars[state.INCREMENT_SIZE] < DROP_IN_BAND * _travel(w, leg)
+    is_unstable = unstable > w.scalars[state.UNSTABLE_MODES]
+    return is_short and is_unstable and w.scalars[state.IS_CONTINUED] > 0.0
 
 
 @kernel

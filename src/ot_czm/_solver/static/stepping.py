@@ -72,8 +72,11 @@ def _accept_or_retry(
         # Newton's method may have passed a stable state, which a smooth output must not.
         may_skip = w.scalars[state.IS_CONTINUED] and increments.breaks_a_point(w)
         if may_skip or not error.is_balanced:
-            w.scalars[state.INCREMENT_SIZE] = increments.size_to_relax(w, leg, increment)
+            w.scalars[state.INCREMENT_SIZE] = increment.size
             return CONVERGED, RELAX
+    if relaxed and increments.rests_on_fold(w, leg, unstable):
+        w.scalars[state.INCREMENT_SIZE] *= increments.GROWTH_AFTER_RELAXATION
+        return CONVERGED, RELAX
     increments.grow(w, plan, leg, increment, error, tolerance, relaxed)
     top = increments.highest_force(w, error)
     released = released_energy(w, error.unbalanced) if error.is_snap_back or relaxed else 0.0

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 1_000_000
 THREADED = 3_000  # Degrees of freedom on the interface, from which a lone run gains by threads.
+PEAK_SPAN = 0.1
 SOLVERS = ("auto", "condensed", "sparse")
 
 
@@ -196,6 +197,12 @@ class Pushover(Frozen, RefinablePushover):
 
     def _differentiable(self, outputs: Sequence[str]) -> set[str]:
         return gradients.differentiable(self._analysis, outputs)
+
+    def _hessian_span(self, outputs: Sequence[str]) -> float:
+        """The position of a flat peak magnifies what is left of the mesh's oscillation."""
+        probes = self._analysis.probes
+        peaks = {name for name in probes if probes[name]._when in ("peak", "first_peak")}
+        return PEAK_SPAN if {"peak_displacement", *peaks} & set(outputs) else 0.0
 
     def _derivatives(
         self, inputs: Mapping[str, float], names: Sequence[str], outputs: Sequence[str]
