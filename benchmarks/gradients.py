@@ -1,6 +1,6 @@
 """Exact gradients against differences: their cost, their memory, and what FORM makes of them.
 
-    python benchmarks/gradients.py [cost] [form] [kinks]
+    python benchmarks/gradients.py [cost] [form]
 
 Times are CPU seconds on one thread.
 """
@@ -11,7 +11,7 @@ import tracemalloc
 
 import numpy as np
 import openturns as ot
-from specimens import MEANS, grid, notched_beam
+from specimens import grid
 from threadpoolctl import threadpool_limits
 
 import ot_czm as czm
@@ -65,16 +65,10 @@ def megabytes(call, *arguments, **options):
     return peak / 1e6
 
 
-def form(f, inputs, threshold, loose=True):
+def form(f, inputs, threshold):
     """Return FORM's beta, or None if it fails."""
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint(inputs.getMean())
-    solver.setMaximumIterationNumber(100)
-    if loose:
-        solver.setMaximumConstraintError(1e-3 * threshold)
-        solver.setMaximumAbsoluteError(1e-2)
-        solver.setMaximumRelativeError(1e-2)
-        solver.setMaximumResidualError(1e-2)
     force = ot.CompositeRandomVector(f, ot.RandomVector(inputs))
     analysis = ot.FORM(solver, ot.ThresholdEvent(force, ot.Less(), threshold))
     try:
@@ -115,23 +109,9 @@ def form_on_fields():
         print(f"  {times[1] / times[0]:.0f} times faster")
 
 
-def kinks():
-    """How often FORM converges on a beam whose 20 elements of ligament leave large kinks."""
-    model, means = notched_beam(), MEANS["notched_beam"]
-    pairs = zip(means.values(), (0.05, 0.1, 0.15), strict=True)
-    inputs = ot.JointDistribution([ot.LogNormalMuSigmaOverMu(*p).getDistribution() for p in pairs])
-    thresholds = np.linspace(0.66, 0.93, 16) * model.run(**means).peak_force
-    for loose in (True, False):
-        for way in WAYS:
-            f = czm.ModelFunction(model, list(means), ["peak_force"], derivatives=way)
-            betas = [form(f, inputs, threshold, loose) for threshold in thresholds]
-            found = [round(beta, 3) for beta in betas if beta is not None]
-            print(f"{'loose' if loose else 'default'} tolerances, {way}: {len(found)}, {found}")
-
-
 if __name__ == "__main__":
     ot.Log.Show(ot.Log.NONE)
-    parts = {"cost": cost, "form": form_on_fields, "kinks": kinks}
+    parts = {"cost": cost, "form": form_on_fields}
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()

@@ -47,7 +47,7 @@ model = czm.RandomFieldModel(uniform, {"ft": 0.15}, ot.SquaredExponential([20.0]
 print(f"{len(model.coefficients)} coefficients lose {model.lost_variance:.1%} of the variance.")
 
 names = ["E", "Gf", *model.coefficients]
-f = czm.ModelFunction(model, names, ["peak_force"], fixed=FIXED, step=0.05)
+f = czm.ModelFunction(model, names, ["peak_force"], fixed=FIXED)
 scalars = [ot.LogNormalMuSigma(30e3, 3e3), ot.LogNormalMuSigma(0.1, 0.015)]
 inputs = ot.BlockIndependentDistribution(
     [*(law.getDistribution() for law in scalars), model.distribution]
@@ -58,15 +58,9 @@ event = ot.ThresholdEvent(ot.CompositeRandomVector(ratio, ot.RandomVector(inputs
 # %%
 # FORM and SORM
 # -------------
-# The search uses the model's exact gradient. The peak force has a small kink for each interface
-# point, so the tolerances are looser than OpenTURNS' own. SORM's curvatures come from differences
-# of that gradient, and the wide ``step`` above lets them span the kinks.
+# The search uses the model's exact gradient, and SORM's curvatures are finite differences of it.
 solver = ot.AbdoRackwitz()
 solver.setStartingPoint(inputs.getMean())
-solver.setMaximumConstraintError(1e-3)
-solver.setMaximumAbsoluteError(1e-2)
-solver.setMaximumRelativeError(1e-2)
-solver.setMaximumResidualError(1e-2)
 form = ot.FORM(solver, event)
 form.run()
 search = form.getResult().getOptimizationResult()
