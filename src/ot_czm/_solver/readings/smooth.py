@@ -31,7 +31,7 @@ MARGINS = 0.35 * np.array([-1, -1, 1, 1])  # In widths: what a pass adds to an e
 # The force's interpolation error, as a fraction of the largest force: within a width and its margin
 # from the centre, and elsewhere. There the targets are also further apart.
 FINE, COARSE = 1e-5, 1e-3
-TARGETS_PER_WIDTH, COARSENING = 6, 4
+TARGETS_PER_WIDTH, COARSENING = 24, 16
 # A pass starts this many elements of growth early, so that it forgets the first one's increments.
 RUN_UP = 20.0
 
