@@ -104,7 +104,7 @@ def arms(kind, h, law, supports, control, friction=0.0, material=None, wide=None
     return czm.Pushover(structure, control, 20)
 
 
-OPENING = [czm.Displacement(Box(x=0, y=1.5 * side), y=0.3 * side) for side in (1, -1)]
+OPENING = [czm.Displacement(Box(x=0, y=1.5 * side), y=0.45 * side) for side in (1, -1)]
 
 
 def double_cantilever(h, kind="quad"):

@@ -280,12 +280,24 @@ def test_a_cohesive_fatigue_life_converges_to_that_of_a_fine_mesh():
         ({"at": [3.3]}, "Give a dict"),
         ({"tolerance": 5}, "The tolerance"),
         ({"outputs": "peak"}, "no output 'peak'"),
-        ({"outputs": []}, "no output"),
+        ({"outputs": []}, "is empty"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         notched_beam().refined(**arguments)
+
+
+@pytest.mark.parametrize(
+    "study", [lambda m: m.convergence(ft=3.3), lambda m: m.refined(at={"ft": 3.3})]
+)
+def test_a_study_passes_on_that_there_is_no_peak(study):
+    model = czm.Pushover(
+        notched_beam().structure, czm.Displacement(Box(x=(-20, 20), y=200), y=-0.01)
+    )
+    with pytest.warns(czm.AccuracyWarning) as caught:
+        study(model)
+    assert "no peak" in [each.message.cause for each in caught]
 
 
 def test_the_manual_shows_what_the_error_does_to_a_probability():

@@ -5,7 +5,7 @@ import pytest
 import structures
 from bars import AREA, COMPLIANCE, FT, LENGTH, E, bar, pull
 from pytest import approx
-from specimens import MEANS, double_cantilever, notched_beam
+from specimens import MEANS, double_cantilever, grid, notched_beam
 
 import ot_czm as czm
 
@@ -107,3 +107,51 @@ def test_a_gradient_does_not_depend_on_the_calls_before():
     f, g = job.function(), job.function()
     backwards = [np.ravel(g.gradient(x)).tolist() for x in points[::-1]]
     assert [np.ravel(f.gradient(x)).tolist() for x in points] == backwards[::-1]
+
+
+@pytest.mark.parametrize("control", [pull(0.1), czm.Force(Box(x=LENGTH), x=2 * AREA * FT)])
+def test_a_crack_size_within_unstable_growth_is_read_where_that_starts(control):
+    whole = czm.Pushover(bar(0.002), pull(0.1), 7, probes={"size": Probe.crack_size()}).run().size
+    probes = {"load": Probe.force().at_crack_size(whole / 2)}
+    with pytest.warns(czm.AccuracyWarning, match="runs unstably"):
+        load = czm.Pushover(bar(0.002), control, 7, probes=probes).run().load
+    assert load == approx(AREA * FT, rel=1e-3)
+
+
+def link(fineness, steps):
+    """Two ligaments in tension, with an open crack between them."""
+    structure = czm.Structure(
+        grid(np.linspace(0, 60, 20 * fineness + 1), np.linspace(-30, 30, 10 * fineness + 1)),
+        plane="stress",
+        thickness=10.0,
+        materials={Box(): czm.Elastic(20e3, 0.25)},
+        interfaces={
+            Box(x=(0, 6), y=0): czm.Bilinear(strength=12.0, energy=0.03),
+            Box(x=(6, 21), y=0): czm.Precrack(),
+            Box(x=(21, 60), y=0): czm.Bilinear(strength=40.0, energy=0.6),
+        },
+        supports={Box(y=-30): "xy"},
+    )
+    push, probes = czm.Displacement(Box(y=30), y=0.3), {"first": Probe.force().at_first_peak()}
+    return czm.Pushover(structure, push, steps, probes=probes).run()
+
+
+@pytest.mark.parametrize("steps", [5, 400])
+def test_a_ligament_of_two_elements_gives_the_first_peak(steps):
+    curve, result = link(4, 3000).force, link(1, steps)
+    first = curve[: (curve < 0.95 * np.maximum.accumulate(curve)).argmax()].max()
+    assert result.first == approx(first, rel=0.03) and result.first < 0.7 * result.peak_force
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Probe.force().at_crack_size(None), "crack size"),
+        (lambda: Probe.force().at_crack_size(0), "crack size"),
+        (lambda: Probe.force().at_onset().at_peak(), "at an event already"),
+        (lambda: czm.Pushover(bar(0.1), pull(0.1), smooth="no"), "True or False"),
+    ],
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(czm.InputError, match=message):
+        call()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ot_czm._fem.assembly import local_jumps
 from ot_czm._fem.dofs import DofMap
-from ot_czm._parameters import ANY, Number, Parametric, parameter
+from ot_czm._parameters import ANY, POSITIVE, Number, Parametric, declared, parameter
 from ot_czm._solver.systems.bulk import Column
 from ot_czm.errors import InputError
 from ot_czm.mesh.places import Place, PlaceLike, as_place
@@ -103,8 +103,8 @@ class Probe(Parametric):
     def at_first_peak(self) -> "Probe":
         """Read the probe where the force first starts to fall, even if it later rises higher.
 
-        A fall that the next three elements of crack growth make up for is the mesh's, and does not
-        count.
+        A fall of under 5% is taken for mesh-induced oscillation, and does not count, if the force
+        recovers before the crack has grown by three elements.
         """
         return self._read("first_peak")
 
@@ -119,13 +119,16 @@ class Probe(Parametric):
     def at_crack_size(self, size: Number, path: "PlaceLike | None" = None) -> "Probe":
         """Read the probe when ``Probe.crack_size(path)`` first reaches a value.
 
-        If the crack jumps past it, the probe is interpolated between the two ends of the jump.
+        If the crack runs unstably past it, the probe is read where that starts, with a warning.
         """
+        size = declared(size, POSITIVE, "The crack size")
         return self._read("crack_size", size, path)
 
     def _read(
         self, when: str, level: Number | None = None, path: "PlaceLike | None" = None
     ) -> "Probe":
+        if self._when in ("first_peak", "onset", "crack_size"):
+            raise InputError(f"{self!r} is read at an event already. Leave out one of the two.")
         place = None if path is None else as_place(path)
         return dataclasses.replace(self, _when=when, level=level, _event_path=place)
 

@@ -8,7 +8,7 @@ from ot_czm._arrays import Array
 from ot_czm._solver.history import History
 from ot_czm._solver.readings.smooth import Leg, Smoothed
 from ot_czm._solver.readings.window import CENTRE, PERIODS, REACH, TILT, WIDTH, Goal
-from ot_czm._solver.rows import DISPLACEMENT, FORCE
+from ot_czm._solver.rows import DISPLACEMENT, FORCE, RELEASED_ENERGY
 from ot_czm._solver.static.increments import NEAR
 
 # As fractions of the displacement: a peak with a narrower window is sharp, and one with a narrow
@@ -16,6 +16,7 @@ from ot_czm._solver.static.increments import NEAR
 SHARP, NARROW = 1e-3, 0.03
 LEVEL = 1e-8  # Forces within this fraction of each other are equal.
 FURTHEST = 1.3  # After a true peak, the force stays lower for at most this times its displacement.
+DEEP = 0.05  # A fall by this fraction of the force is a true one, however soon it is made up.
 DIVISIONS = 32
 
 
@@ -45,6 +46,14 @@ def first_crossing(history: History, weights: Array, level: float) -> Crossing |
     """Return where a sum of entries first passes a level, in the first pass."""
     origin = weights[DISPLACEMENT] * history.increments[0, DISPLACEMENT]
     return _crossed(history.increments, weights, level + origin)
+
+
+def is_true_jump(history: History, found: Crossing) -> bool:
+    """Tell whether a crossing lies in a snap-back over more elements than the mesh's are."""
+    layout, change = history.layout, found.after - found.before
+    front = max(found.before[layout.front], found.after[layout.front])
+    is_snap_back = change[layout.energies + RELEASED_ENERGY] > 0.0
+    return is_snap_back and layout.view(change).crack_sizes.sum() > PERIODS * front
 
 
 def narrowed(leg: Leg, found: Crossing, weights: Array, level: float, width: float) -> Crossing:
@@ -120,6 +129,7 @@ def first_top(history: History) -> int | None:
         grown = size[k + 1 :] >= size[k] + PERIODS * rows[k, layout.front]
         far = grown | (travel[k + 1 :] > FURTHEST * travel[k])
         end = k + 1 + int(far.argmax()) if far.any() else len(rows)
-        if not (force[k + 1 : end] > force[k]).any():
+        higher = force[k + 1 : end] > force[k]
+        if not higher.any() or force[k : k + 1 + higher.argmax()].min() < (1.0 - DEEP) * force[k]:
             return k
     return None

@@ -16,7 +16,7 @@ from ot_czm.models.convergence.extrapolation import NEGLIGIBLE
 from ot_czm.models.convergence.meshed import MeshedModel
 from ot_czm.models.convergence.report import Convergence
 from ot_czm.models.convergence.study import Series, Study
-from ot_czm.models.convergence.trials import Trials
+from ot_czm.models.convergence.trials import COARSE, Trial, Trials
 from ot_czm.models.structure import Structure
 
 _TOLERANCES = Range(1e-5, 0.5, closed_low=True)
@@ -45,6 +45,7 @@ class Refinable(MeshedModel):
         _report_obstacles(study, main)
         series = study.measured(trials.given)
         _report_uncertain(series, [n for n in study.outputs if not series.settles(n, NEGLIGIBLE)])
+        _pass_on(series.meshes[-1])
         notes, dofs = _notes(study, series), [mesh.dofs[0] for mesh in series.meshes]
         return Convergence(series.values, series.limits, notes, dofs, series.uniform, main[0])
 
@@ -91,12 +92,15 @@ class Refinable(MeshedModel):
                 f"No mesh was shown to give {study.outputs} within {tolerance:.3g}, so the finest "
                 f"is used. {obstacle} Ask for a larger tolerance or for other outputs. {_CURE}",
             )
+        _pass_on(mesh)
         return cast(Self, trials.model_of(mesh))
 
 
 def _checked_outputs(given: str | Sequence[str], known: list[str]) -> list[str]:
     names = [*given] if isinstance(given, list | tuple) else [given]
-    for name in names or [None]:
+    if not names:
+        raise InputError(f"outputs is empty. Leave it out, or choose from {known}.")
+    for name in names:
         if name not in known:
             raise InputError(f"There is no output {name!r}.{suggestion(name, known)} Use {known}.")
     return cast(list[str], names)
@@ -112,6 +116,13 @@ def _spread(study: Study) -> str:
 
 def _report(cause: str, message: str) -> None:
     doubt(cause, " ".join(message.split()))
+
+
+def _pass_on(trial: Trial) -> None:
+    """Report the warnings of a mesh's run that are not about its elements."""
+    for cause, message in trial.doubts.items():
+        if cause not in COARSE:
+            doubt(cause, message)
 
 
 def _report_obstacles(study: Study, outputs: Sequence[str]) -> None:

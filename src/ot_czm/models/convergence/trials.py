@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ot_czm._accuracy import collected
+from ot_czm._accuracy import Doubts, collected
 from ot_czm._arrays import Array
 from ot_czm.errors import InputError, SolveError
 from ot_czm.mesh.elements import ELEMENTS
@@ -41,8 +41,12 @@ class Trial:
     interpolation: sparse.csr_array  # From the given mesh.
     structure: Structure
     values: dict[str, float] | None = None  # Without the outputs that could not be read.
-    is_coarse: bool = False  # By the checks of its own run.
+    doubts: Doubts = dataclasses.field(default_factory=dict)  # From the checks of its own run.
     finer: dict[str, "Trial"] = dataclasses.field(default_factory=dict)
+
+    @property
+    def is_coarse(self) -> bool:
+        return not self.doubts.keys().isdisjoint(COARSE)
 
     @property
     def order(self) -> int:
@@ -114,12 +118,12 @@ class Trials:
         if trial.values is None:
             with collected() as doubts:
                 (model, result), values = self._run(trial), {}
+            with collected():  # Reading a peak that nobody asked for would warn that there is none.
                 for name in model.outputs:
                     with contextlib.suppress(SolveError):  # A probe's level may not be reached.
                         values[name] = result[name]
                         self.scales.setdefault(name, model._scale(result, name))
-            trial.values = values
-            trial.is_coarse = not doubts.keys().isdisjoint(COARSE)
+            trial.values, trial.doubts = values, doubts
         return trial.values
 
     def _next(self, trial: Trial, how: str, refine: Callable[[Mesh], Refinement]) -> Trial:

@@ -37,6 +37,13 @@ def check_outputs(solution: Solution, outputs: Sequence[str], peak: bool = True)
         forces_only &= forms[PEAK_OUTPUTS.get(name, name)].entries == [FORCE] and when in _EVENTS
         if peak and solution.lacks_peak(name):
             warn_of_no_peak()
+        if reading.is_passed:
+            doubt(
+                "unstable growth",
+                f"The crack runs unstably past the size at which {name!r} is read, so that probe "
+                "is read where the run starts. Ask for a smaller size, or read the probe "
+                "at_first_peak(). With follow_path, the curves show the unstable branch.",
+            )
         if reading.when == "onset" and reading.crossing:
             _check_onset(solution, reading.row)
     for reading in readings.values():
@@ -58,7 +65,7 @@ def warn_of_no_peak() -> None:
         "no peak",
         "A run ended with the force still rising, so its peak is only its last point. Load "
         "further, and check the units of the load and the materials. If the part fails with no "
-        "last peak, read a probe at_first_peak(), at_onset() or at_crack_size().",
+        "last peak, read a probe at_onset() or at_crack_size(), or at_first_peak() if it has one.",
     )
 
 

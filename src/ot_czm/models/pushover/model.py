@@ -129,6 +129,8 @@ class Pushover(Frozen, RefinablePushover):
             if control[0]._is_displacement:
                 raise InputError("max_displacement is for force control. Leave it out.")
             limit = declared(max_displacement, POSITIVE, "max_displacement")
+        if not isinstance(smooth, bool | np.bool_):
+            raise InputError(f"smooth is {smooth!r}. Give True or False.")
         if solver not in SOLVERS:
             raise InputError(f"solver is {solver!r}. Choose from {SOLVERS}.")
         self._analysis = Analysis(

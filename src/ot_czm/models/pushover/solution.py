@@ -32,6 +32,7 @@ class Reading(NamedTuple):
     smoothed: Smoothed | None = None
     crossing: Crossing | None = None
     loading: Loading | None = None  # If it is the end or the peak of a load history of its own.
+    is_passed: bool = False  # Whether the crack runs unstably from here past the size asked for.
 
 
 class Solution:
@@ -206,7 +207,13 @@ class Solution:
         reached = level if level < (1.0 - 1e-9) * sizes[-1] else (1.0 - 1e-9) * level
         if (crossing := events.first_crossing(self.history, weights, reached)) is None:
             raise self._unreached(name, f"a crack size of {level:g}", sizes[0], sizes[-1])
-        leg = self._leg(crossing.increment)
+        leg, history = self._leg(crossing.increment), self.history
+        is_limit = history.collapsed and self.analysis.reference.by_force
+        if is_limit and crossing.increment > history.increments[:, FORCE].argmax():
+            return self.reading("peak_force")._replace(is_passed=True)
+        if events.is_true_jump(history, crossing):
+            start = crossing._replace(fraction=0.0)
+            return Reading(start.row, "crack_size", crossing=start, is_passed=True)
         if self.analysis.smooth and (found := leg.level(crossing.row, weights, level)):
             return Reading(found.row, "crack_size", found)
         crossing = events.narrowed(leg, crossing, weights, reached, SIZE_BRACKET)
