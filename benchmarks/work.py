@@ -39,6 +39,7 @@ def machine():
 
 def counted(model, inputs):
     """Return the operations on blocks and on rows, and the bytes read, in one run."""
+    model.run(**inputs)  # The first run also makes the checks that need the fields.
     problem = model._analysis.reference
     system = solvers.least_system(problem, problem.sample(inputs))
     with mock.patch.object(solvers, "least_system", return_value=system):

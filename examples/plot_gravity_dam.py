@@ -11,8 +11,8 @@ The inputs' laws are the paper's, in SI units. It gives no geometry, so the Koyn
 assumed, as are the water, the damping and the correlations. The motions are synthetic. So only
 trends can be compared with the paper, and this is no assessment of the real dam.
 
-Run it with ``--full``, or set ``full`` in a notebook, for the paper's 100 samples a set. Finished
-runs are kept in a store, so a second run only draws.
+Run it with ``--full``, or set ``full`` in a notebook, for the paper's 100 samples with all inputs
+random, and 30 with one. Finished runs are kept in a store, so a second run only draws.
 """
 
 # %%
@@ -29,11 +29,11 @@ from openturns.viewer import View
 import ot_czm as czm
 
 parser = argparse.ArgumentParser(description="Fragility of a gravity dam", allow_abbrev=False)
-parser.add_argument("--full", action="store_true", help="100 samples a set")
+parser.add_argument("--full", action="store_true", help="more samples")
 parser.add_argument("--workers", type=int, default=2)
 arguments = parser.parse_known_args()[0]
 full = arguments.full
-size_alone, size_together = (100, 100) if full else (8, 30)
+size_alone, size_together = (30, 100) if full else (8, 30)
 
 G, PGA = 9.80665, "PGA (g)"
 folder = Path("gravity_dam_output")

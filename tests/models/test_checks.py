@@ -157,3 +157,10 @@ def test_a_curve_is_checked_too():
     job = structures.cantilever(Meshing(0.15))
     f = czm.CurveFunction(job.model, list(job.means))
     assert "coarse mesh" in watched(lambda: f([120e3, 45.0, 0.26]))[1]
+
+
+def test_a_joint_that_slides_and_dilates_has_no_large_displacements():
+    case = czm.cases.JointInShear(refinement=2)
+    function = case.function(["c"], ["stored_energy"])
+    function([case.means["c"]])
+    assert not function.getAccuracyWarnings()

@@ -107,7 +107,9 @@ class SparseSystem:
     def secant_energy(self, row: Array, forces: Array) -> float:
         """Return the energy that nodal forces store in the structure, as damaged as in a row."""
         (jumps, tractions), intact = self._interface(row), self.w.stiffness[self.bulk.slots]
-        secant = np.divide(tractions, jumps, out=intact.copy(), where=jumps != 0.0)
+        # A traction against the separation, as in a joint that dilates, shows contact.
+        softens = (jumps != 0.0) & (tractions * jumps >= 0.0)
+        secant = np.divide(tractions, jumps, out=intact.copy(), where=softens)
         loads = (self.bulk.expand.T @ forces.reshape(-1, 1))[: self.bulk.size]
         matrix = self._with_interface(secant.clip(self.slack, np.maximum(intact, self.slack)))
         return 0.5 * float(np.vdot(loads, self._solved(matrix, loads)))
