@@ -167,7 +167,9 @@ def test_a_peak_that_only_a_coarse_mesh_puts_at_the_end_has_a_limit():
 
 
 def test_the_size_limits_are_kept_and_reported(monkeypatch):
-    model, solved, run = structures.cantilever_3d(2), [], czm.Pushover.run
+    pull = [czm.Displacement(Box(x=0, y=1.5 * side), y=0.3 * side) for side in (1, -1)]
+    model = czm.Pushover(structures.cantilever_3d(2).structure, pull, 20)
+    solved, run = [], czm.Pushover.run
 
     def counted(self):
         solved.append(self.structure._mesh.points.size)
