@@ -70,19 +70,26 @@ def separation(each):
         print(f"| {label} | {own.sum()} | {warned[own].sum()} |")
 
 
+def seconds(job):
+    """Return the times of a sample's solve and of its checks."""
+    job.model._evaluate(job.means, [job.output])
+    times = []
+    for _ in range(20):
+        start = time.process_time()
+        (solution := job.model._solved(job.means)).output(job.output)
+        solved = time.process_time()
+        checks.check_outputs(solution, [job.output])
+        times.append((solved - start, time.process_time() - solved))
+    return np.median(times, axis=0)
+
+
 def overhead():
-    print("\n| Job | A sample (ms) | Its checks |\n|---|---|---|")
+    print(
+        "\n| Job | A sample (ms) | Its checks | Times that with smooth=False |\n|---|---|---|---|"
+    )
     for name, make in JOBS.items():
-        job, times = make(), []
-        job.model._evaluate(job.means, [job.output])
-        for _ in range(20):
-            start = time.perf_counter()
-            (solution := job.model._solved(job.means)).output(job.output)
-            solved = time.perf_counter()
-            checks.check_outputs(solution, [job.output])
-            times.append((solved - start, time.perf_counter() - solved))
-        solve, check = np.median(times, axis=0)
-        print(f"| {name} | {1e3 * solve:.1f} | {check / solve:.1%} |")
+        (solve, check), (as_solved, _) = seconds(make()), seconds(make(smooth=False))
+        print(f"| {name} | {1e3 * solve:.1f} | {check / solve:.1%} | {solve / as_solved:.1f} |")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,9 @@ from ot_czm._solver.status import COLLAPSED, CONVERGED, FAILED, OUT_OF_ROOM
 from ot_czm._solver.systems.influence import rewind
 from ot_czm.errors import InputError
 
-FEW_POINTS = 200  # On a larger interface the corners are many and slight, and are not aimed at.
+# On a larger interface the corners are many and slight, and are not aimed at: in a load history,
+# and in the pass for a smooth output, where each that is missed leaves noise.
+FEW_POINTS, FEW_POINTS_IF_SMOOTH = 200, 500
 CHECKPOINTS = 16
 FIRST_ROOM = 256
 
@@ -164,6 +166,7 @@ class NewtonHistory(History):
             if march(w, self.solver.system, before) != CONVERGED:
                 return self.increments[:0]
         w.scalars[state.TARGET], w.scalars[state.IS_CONTINUED] = 0, True
-        plan = plans.bare(targets, False, self._plan.aims)._replace(tolerances=tolerances)
+        aims = len(w.weights) <= FEW_POINTS_IF_SMOOTH
+        plan = plans.bare(targets, False, aims)._replace(tolerances=tolerances)
         rows = self._recorded(plan, self.increments.shape[1])[1]
         return rows[max(np.count_nonzero(rows[:, self.layout.target] == 0) - 1, 0) :]
