@@ -14,7 +14,7 @@ def test_both_hosts_agree_with_a_search_that_takes_no_derivatives(name):
     for threshold in study.thresholds()[3::6]:
         found = [index_of(study.in_openturns(threshold)), study.in_uqpy(threshold)]
         assert found == pytest.approx(
-            2 * [index_of(study.without_derivatives(threshold))], abs=2e-3
+            2 * [index_of(study.without_derivatives(threshold))], abs=1e-3
         )
 
 
